@@ -1,0 +1,26 @@
+#include "core/together.h"
+
+PetscErrorCode FailureRecord(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line,
+                             PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
+                             PetscErrorCode code, PetscErrorType type, const char *message, void *context) {
+  Failure *failure = context;
+
+  if (type == PETSC_ERROR_INITIAL) {
+    failure->code = code;
+    snprintf(failure->message, sizeof failure->message, "%s", message ? message : "");
+  }
+  return code;
+}
+
+PetscErrorCode FailureShare(MPI_Comm comm, Failure *failure) {
+  int rank, size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  int first = failure->code ? rank : size;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
+  if (first == size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Bcast(failure, sizeof *failure, MPI_BYTE, first, comm));
+  SETERRQ(comm, failure->code, "%s", failure->message);
+}

@@ -1,0 +1,25 @@
+/* Writing a field as an ordinary image file, row by row, from one rank. */
+#pragma once
+
+#include "core/together.h"
+
+/* Fills one row: its columns in order, with channels adjacent. A volume's rows count on through its planes.
+ */
+typedef PetscErrorCode (*RowSource)(void *context, int64_t row, double values[]);
+
+typedef struct {
+  int axes; /* 1 to 3 */
+  int64_t shape[POF_MAX_AXES];
+  int channels;
+  RowSource source;
+  void *context;
+  /* The input whose sky coordinates or pixel size carry over, or NULL. On each axis, its pixel i is centred
+   * on the field's position factor * i + origin. */
+  const char *like;
+  int factor[POF_MAX_AXES];
+  double origin[POF_MAX_AXES];
+} Export;
+
+/* Writes float32 to `stem`.fits if `like` is FITS, and to `stem`.tif otherwise; the file appears when whole.
+ */
+PetscErrorCode ExportField(const char *stem, const Export *field);

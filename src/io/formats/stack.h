@@ -1,0 +1,44 @@
+/* The one reader of images and arrays. A file's content decides its format.
+ *
+ * Nothing here communicates: each rank opens the files and reads the rows that it owns. Bad files are refused
+ * with Require, in one line that starts with the file's name. */
+#pragma once
+
+#include "core/together.h"
+
+typedef struct StackFiles *Stack;
+
+typedef struct {
+  int64_t frames;
+  int axes;                    /* of one frame: 2, or 3 for a volume */
+  int64_t shape[POF_MAX_AXES]; /* of one frame */
+  int channels;                /* 1 or 3; alpha is not counted */
+  int stored_axes;             /* of the first file's array, channels apart: 1 for a plain vector */
+  const char *format;          /* of the first file: "png", "tiff", "fits", "jpeg", "npy" or "hdf5" */
+} StackInfo;
+
+/* Opens one stack, or one file a frame. A name may be a file, `file.h5:/dataset`, `file.fits[2]`, a folder of
+ * images, or a text file that lists names. Frames sort naturally (f2 before f10), except that a list keeps
+ * its order. An HDF5 file with no dataset named means /frames, or else its only array.
+ *
+ * In a lone file, an array of 1 or 2 axes is one frame (a vector is one row), 3 axes are a stack of images
+ * and 4 are a stack of volumes. Among several files, a file with several images is one volume. */
+PetscErrorCode StackOpen(int count, const char *const names[], Stack *stack);
+
+/* Opens masks or weights for `frames`: one for all, or one a frame, of the frames' shape (so a lone 3-axis
+ * array is one volume when the frames are volumes). Files given one by one follow the frames that they were
+ * given beside, however those were sorted. `option` names the culprit in messages. */
+PetscErrorCode StackOpenBeside(Stack frames, const char *option, int count, const char *const names[],
+                               Stack *stack);
+
+const StackInfo *StackGetInfo(Stack stack);
+
+/* The file that holds a frame, for messages. The stack owns the text. */
+const char *StackGetName(Stack stack, int64_t frame);
+
+/* Reads `count` indices of a frame's first axis, from `first`, in C order; `count` may be 0. Missing pixels
+ * (BLANK, alpha zero) read as NaN. Memory beyond `values` stays near one row, strip or tile. */
+PetscErrorCode StackRead(Stack stack, int64_t frame, int channel, int64_t first, int64_t count,
+                         double values[]);
+
+PetscErrorCode StackClose(Stack *stack);

@@ -1,0 +1,28 @@
+cmocka = dependency('cmocka', required: get_option('tests'))
+mpirun = find_program('mpirun', required: get_option('tests'))
+if not cmocka.found() or not mpirun.found()
+  subdir_done()
+endif
+
+# Each folder adds 'name': [files, rank counts].
+unit_tests = {}
+subdir('io/formats')
+
+support = static_library('support', 'support/harness.c', dependencies: [internal, cmocka])
+test_environment = {
+  'CMOCKA_TEST_ABORT': '1', # a failure on one rank must not leave the others waiting
+  'OMPI_ALLOW_RUN_AS_ROOT': '1',
+  'OMPI_ALLOW_RUN_AS_ROOT_CONFIRM': '1',
+  'OMPI_MCA_rmaps_base_oversubscribe': '1',
+  'OMPI_MCA_hwloc_base_binding_policy': 'none',
+  'OMPI_MCA_mpi_yield_when_idle': '1',
+  'OMPI_MCA_pml': 'ob1',
+  'OMPI_MCA_btl': 'self,vader',
+}
+foreach name, unit : unit_tests
+  program = executable('test_' + name, unit[0], link_with: support, dependencies: [internal, cmocka])
+  foreach ranks : unit[1]
+    test('@0@ on @1@'.format(name, ranks), mpirun, args: ['-n', ranks.to_string(), program],
+      env: test_environment, timeout: 300)
+  endforeach
+endforeach
