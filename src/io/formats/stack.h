@@ -27,7 +27,10 @@ PetscErrorCode StackOpen(int count, const char *const names[], Stack *stack);
 
 /* Opens masks or weights for `frames`: one for all, or one a frame, of the frames' shape (so a lone 3-axis
  * array is one volume when the frames are volumes). Files given one by one follow the frames that they were
- * given beside, however those were sorted. `option` names the culprit in messages. */
+ * given beside, however those were sorted. `option` names the culprit in messages.
+ *
+ * A lone frame or channel answers StackRead for every frame or channel, and colour beside grey frames reads
+ * as the mean of its channels. An HDF5 file with no dataset named means /mask for "--mask", and so on. */
 PetscErrorCode StackOpenBeside(Stack frames, const char *option, int count, const char *const names[],
                                Stack *stack);
 
@@ -40,5 +43,8 @@ const char *StackGetName(Stack stack, int64_t frame);
  * (BLANK, alpha zero) read as NaN. Memory beyond `values` stays near one row, strip or tile. */
 PetscErrorCode StackRead(Stack stack, int64_t frame, int channel, int64_t first, int64_t count,
                          double values[]);
+
+/* Makes StackRead give the stored colour of transparent pixels, in place of NaN. */
+void StackIgnoreAlpha(Stack stack, bool ignore);
 
 PetscErrorCode StackClose(Stack *stack);

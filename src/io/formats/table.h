@@ -18,3 +18,7 @@ PetscErrorCode TableDestroy(Table *table);
 /* Reads one shift a frame into shifts[frame * axes + axis], in C order unless a header (dx,dy) says
  * otherwise. */
 PetscErrorCode ShiftsRead(const char *path, int64_t frame_count, int axes, double shifts[]);
+
+/* Finds the column of each axis, in C order, from names such as x, dy or row. If the header names no axis, or
+ * there is none, `named` is false and the axes are the first columns. */
+PetscErrorCode TableFindAxes(const Table *table, const char *path, int axes, int columns[], bool *named);

@@ -5,3 +5,14 @@
 
 /* Reads a file as UTF-8 with \n line ends and no byte-order mark. Free the text with PetscFree. */
 PetscErrorCode TextRead(const char *path, char **text);
+
+/* Whether a file's start looks like text, in any of those encodings. */
+bool TextIsLikely(const char *path);
+
+/* Both cut the text in place, and return its new start. Trimming also takes no-break and zero-width spaces.
+ */
+char *TextTrim(char *text);
+char *TextUnquote(char *text);
+
+/* Whether the whole text is a decimal number, NaN or infinity, whatever the locale. */
+bool TextToNumber(const char *text, double *value);

@@ -1,1 +1,1 @@
-unit_tests += {}
+executable('probe', 'probe.c', dependencies: internal)

@@ -1,0 +1,75 @@
+/* One open file, whatever its format: an array whose last two axes are rows and columns. */
+#pragma once
+
+#include "core/together.h"
+
+#define SOURCE_MAX_AXES (POF_MAX_AXES + 1)
+#define SOURCE_MAX_SIDE ((int64_t)INT32_MAX)
+#define SOURCE_MAX_VALUES ((int64_t)1 << 48)
+
+/* Bounds on the bytes that one compressed byte can stand for. */
+#define EXPANSION_DEFLATE 1032.0
+#define EXPANSION_ANY 131072.0
+
+/* Enough of a file's start to tell its format. */
+typedef struct {
+  unsigned char bytes[4096];
+  size_t length;
+} Head;
+
+typedef struct Source Source;
+
+typedef struct {
+  const char *name;
+  bool (*recognizes)(const Head *head);
+  size_t state_size;
+  /* Reads the header, and sets the shape and the channels. */
+  PetscErrorCode (*open)(Source *source);
+  /* Reads rows of one image, with each pixel's channels and then its alpha adjacent. Images count through the
+   * leading axes in C order. */
+  PetscErrorCode (*read)(Source *source, int64_t image, int64_t first, int64_t count, double values[]);
+  /* Must cope with an `open` that failed halfway. */
+  void (*close)(Source *source);
+} Format;
+
+extern const Format fits_format, hdf5_format, jpeg_format, npy_format, png_format, tiff_format;
+
+struct Source {
+  const char *name;    /* as the user wrote it */
+  char *path;          /* the name without its selector */
+  const char *dataset; /* from path:/dataset, or NULL */
+  int part;            /* from path[N], or -1 */
+  const char *usual;   /* the dataset to look for when none is named */
+  FILE *file;
+  int64_t bytes;
+  const Format *format;
+  void *state; /* the format's own, zeroed at first */
+
+  int axes;
+  int64_t shape[SOURCE_MAX_AXES];
+  int64_t images, rows, columns;
+  int channels;
+  bool alpha;
+};
+
+/* The source borrows `name` and `usual`. Closing a closed or zeroed source does nothing. */
+PetscErrorCode SourceOpen(const char *name, const char *usual, Source *source);
+PetscErrorCode SourceClose(Source *source);
+
+/* Whether a name, with or without a selector, leads to a file. */
+bool SourceExists(const char *name);
+
+/* The format of a file, or NULL if it has none that we read. */
+PetscErrorCode SourceDetect(const char *name, const Format **format);
+
+/* For the formats. */
+bool HeadHas(const Head *head, size_t offset, const char *signature, size_t length);
+PetscErrorCode SourceSetShape(Source *source, int axes, const int64_t shape[]);
+PetscErrorCode SourceReadBytes(const Source *source, int64_t offset, size_t count, void *bytes);
+
+/* Refuses a file whose header claims more bytes than it can hold. */
+PetscErrorCode SourceCheckClaim(const Source *source, double claimed, double held);
+
+static inline int64_t SourceValueCount(const Source *source) {
+  return source->images * source->rows * source->columns;
+}
