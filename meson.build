@@ -12,6 +12,9 @@ hdf5 = dependency('hdf5-openmpi', 'hdf5', include_type: 'system')
 fftw = dependency('fftw3', include_type: 'system')
 fftw_mpi = cc.find_library('fftw3_mpi', dirs: fftw.get_variable('libdir'))
 maths = [cc.find_library('mvec', required: false), cc.find_library('m')]
+if maths[0].found()
+  add_project_arguments('-DPOFIELD_HAVE_LIBMVEC', language: 'c')
+endif
 cc.has_header('Random123/philox.h', required: true)
 
 library_dependencies = [mpi, petsc, hdf5, maths]

@@ -1,1 +1,2 @@
-library_sources += files('together.c')
+library_sources += files('diagnostics.c', 'gibbs.c', 'moments.c', 'sampler.c', 'steps.c', 'stream.c',
+  'support.c', 'term.c', 'together.c')

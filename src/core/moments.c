@@ -1,0 +1,60 @@
+#include "core/objects.h"
+
+PetscErrorCode PofMomentsCreate(Vec like, PofMoments *moments) {
+  PetscFunctionBegin;
+  PetscCall(PetscNew(moments));
+  PetscCall(VecDuplicate(like, &(*moments)->mean));
+  PetscCall(VecDuplicate(like, &(*moments)->scatter));
+  PetscCall(VecSet((*moments)->mean, 0));
+  PetscCall(VecSet((*moments)->scatter, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofMomentsDestroy(PofMoments *moments) {
+  PetscFunctionBegin;
+  if (!*moments) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDestroy(&(*moments)->mean));
+  PetscCall(VecDestroy(&(*moments)->scatter));
+  PetscCall(PetscFree(*moments));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Welford's update, which loses no digits to a large mean. */
+VECTORISED static void Update(PetscInt size, double share, const double *restrict x, double *restrict mean,
+                              double *restrict scatter) {
+  for (PetscInt i = 0; i < size; i++) {
+    const double departure = x[i] - mean[i];
+    mean[i] += share * departure;
+    scatter[i] += (1 - share) * departure * departure;
+  }
+}
+
+PetscErrorCode PofMomentsAdd(PofMoments moments, Vec x) {
+  const double *values;
+  double *mean, *scatter;
+  PetscInt size, expected;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &size));
+  PetscCall(VecGetLocalSize(moments->mean, &expected));
+  PetscCheck(size == expected, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+             "a sample has %" PetscInt_FMT " local entries, not %" PetscInt_FMT, size, expected);
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(VecGetArray(moments->mean, &mean));
+  PetscCall(VecGetArray(moments->scatter, &scatter));
+  Update(size, 1 / (double)++moments->count, values, mean, scatter);
+  PetscCall(VecRestoreArray(moments->scatter, &scatter));
+  PetscCall(VecRestoreArray(moments->mean, &mean));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofMomentsGet(PofMoments moments, Vec mean, Vec deviation) {
+  PetscFunctionBegin;
+  if (mean) PetscCall(VecCopy(moments->mean, mean));
+  if (deviation) {
+    PetscCall(VecAXPBY(deviation, 1 / (double)PetscMax(moments->count - 1, 1), 0, moments->scatter));
+    PetscCall(VecSqrtAbs(deviation));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,90 @@
+/* The insides of the core's objects, for the core itself and for the code that stores them. */
+#pragma once
+
+#include <pofield/gibbs.h>
+
+#include "core/support.h"
+
+struct PofTermData {
+  int references;
+  Mat M, S;
+  Vec weights, mean;
+  int components;
+  double *precisions;
+  int64_t rank; /* negative: count the rows */
+  PofEnergyHook energy_hook;
+  void *energy_context;
+  Vec rows, whitened, columns; /* scratch, made on first use: a term with hooks may never need them */
+};
+
+struct PofSamplerData {
+  int references, term_count;
+  PofTerm *terms;
+  PofSamplerHooks hooks;
+  PofSolveSettings settings;
+  double tolerance; /* in force */
+  PetscBool exact;
+  Mat Q;
+  KSP ksp;
+  Vec centre, z, u, r; /* u and r are made on first use: exact draws need neither */
+  PetscLogEvent perturb_event, test_event;
+};
+
+struct PofMomentsData {
+  int64_t count;
+  Vec mean, scatter; /* scatter is the sum of squared departures from the mean */
+};
+
+typedef struct {
+  char *name;
+  PofWhen when;
+  PofStep run;
+  void *context;
+  PetscErrorCode (*release)(void *context); /* set when the chain owns the context */
+  PetscLogEvent event;
+  double seconds;
+} GibbsStep;
+
+typedef struct {
+  char *name;
+  PofRole role;
+  int count;
+  double *values, *trace;
+} GibbsScalars;
+
+typedef struct {
+  char *name;
+  Vec v;
+} GibbsVector;
+
+typedef struct {
+  char *name;
+  int axes;
+  int64_t shape[POF_MAX_AXES];
+  Vec v;
+  PofMoments moments;
+} GibbsField;
+
+typedef struct {
+  char *name, *value;
+} GibbsSetting;
+
+struct PofGibbsData {
+  MPI_Comm comm;
+  int chain;
+  PofStream stream;
+  int64_t burn_in, sweeps, trace_capacity;
+  bool started;
+  int step_count, scalars_count, vector_count, field_count, setting_count;
+  GibbsStep *steps;
+  GibbsScalars *scalars;
+  GibbsVector *vectors;
+  GibbsField *fields;
+  GibbsSetting *settings;
+};
+
+/* Makes room in every trace for this many sweeps. */
+PetscErrorCode GibbsReserve(PofGibbs gibbs, int64_t sweeps);
+
+/* Collective. Takes up the chain after `sweeps` sweeps, once its named state has been filled in. */
+PetscErrorCode GibbsRestore(PofGibbs gibbs, int64_t sweeps);

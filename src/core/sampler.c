@@ -1,0 +1,243 @@
+/* Perturbation-optimization (Orieux, Feron and Giovannelli, 2012), with the reversible-jump test of Gilavert,
+ * Moussaoui and Idier (2015). */
+#include "core/objects.h"
+
+static const double CONVERGED = 1e-11; /* the relative residual of a solve that goes untested */
+static const double FIRST_TOLERANCE = 1e-9, LEAST_TOLERANCE = 1e-15, GREATEST_TOLERANCE = 0.1;
+enum { DEFAULT_ITERATIONS = 2000, CONVERGED_ITERATIONS = 20000 };
+enum { PERTURBATION, TEST }; /* the forks of a draw's stream */
+
+static PetscErrorCode MultiplyByQ(Mat Q, Vec x, Vec y) {
+  PofSampler sampler;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(Q, &sampler));
+  if (sampler->hooks.multiply) {
+    PetscCall(sampler->hooks.multiply(sampler->hooks.context, x, y));
+  } else {
+    PetscCall(VecSet(y, 0));
+    for (int k = 0; k < sampler->term_count; k++) PetscCall(PofTermMultAdd(sampler->terms[k], x, y));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Step P: z = eta = sum M' R^-1 zeta, with each zeta ~ N(m, R). */
+static PetscErrorCode Perturb(PofSampler sampler, const PofStream *stream) {
+  PetscFunctionBegin;
+  if (sampler->hooks.prepare) PetscCall(sampler->hooks.prepare(sampler->hooks.context));
+  PetscCall(PetscLogEventBegin(sampler->perturb_event, 0, 0, 0, 0));
+  if (sampler->hooks.perturb) {
+    PetscCall(sampler->hooks.perturb(sampler->hooks.context, stream, sampler->z));
+  } else {
+    PetscCall(VecSet(sampler->z, 0));
+    for (int k = 0; k < sampler->term_count; k++) {
+      const PofStream own = stream ? PofStreamFork(*stream, k) : (PofStream){{0}};
+      PetscCall(PofTermPerturbAdd(sampler->terms[k], stream ? &own : NULL, sampler->z));
+    }
+  }
+  PetscCall(PetscLogEventEnd(sampler->perturb_event, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Step O: CG on Q u = z, from u = 0. Stopping short is no error. */
+static PetscErrorCode Optimize(PofSampler sampler, double tolerance, int limit, Vec u, int *iterations,
+                               PetscBool *converged) {
+  KSPConvergedReason reason;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetTolerances(sampler->ksp, tolerance, 0, PETSC_MAX_REAL, limit));
+  PetscCall(KSPSolve(sampler->ksp, sampler->z, u));
+  PetscCall(KSPGetConvergedReason(sampler->ksp, &reason));
+  PetscCall(KSPGetIterationNumber(sampler->ksp, &count));
+  PetscCheck(reason != KSP_DIVERGED_NANORINF && reason != KSP_DIVERGED_PC_FAILED, CommOf(u),
+             PETSC_ERR_NOT_CONVERGED, "CG broke down (%s): Q is singular, or a precision has run away",
+             KSPConvergedReasons[reason]);
+  if (iterations) *iterations = (int)count;
+  if (converged) *converged = reason > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* z += Q (x - 2 c). The centre c is a fixed first guess at x, and so 2 c is one at u. */
+static PetscErrorCode AddCurrentDraw(PofSampler sampler, Vec x) {
+  PetscFunctionBegin;
+  if (!sampler->u) PetscCall(VecDuplicate(x, &sampler->u));
+  if (!sampler->r) PetscCall(VecDuplicate(x, &sampler->r));
+  if (sampler->centre) PetscCall(VecWAXPY(sampler->u, -2, sampler->centre, x));
+  PetscCall(MatMult(sampler->Q, sampler->centre ? sampler->u : x, sampler->r));
+  PetscCall(VecAXPY(sampler->z, 1, sampler->r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Turns u into the step from x to the proposal, and decides on it. */
+static PetscErrorCode TestProposal(PofSampler sampler, PofStream stream, Vec x, PofDraw *draw) {
+  Vec u = sampler->u, r = sampler->r;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(sampler->test_event, 0, 0, 0, 0));
+  PetscCall(MatMult(sampler->Q, u, r));
+  PetscCall(VecAYPX(r, -1, sampler->z)); /* r = z - Q u, the true residual */
+  if (sampler->centre) PetscCall(VecAXPBYPCZ(u, 2, -2, 1, sampler->centre, x));
+  else PetscCall(VecAXPY(u, -2, x));         /* the proposal is u + 2 c - x    */
+  PetscCall(VecDot(r, u, &draw->log_ratio)); /* -r'(x - proposal)              */
+  draw->accepted = log(PofStreamUniform(stream, 0)) < draw->log_ratio ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(PetscLogEventEnd(sampler->test_event, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerDraw(PofSampler sampler, PofStream stream, Vec x, PofDraw *draw) {
+  const PofStream perturbation = PofStreamFork(stream, PERTURBATION);
+  const int limit = sampler->settings.max_iterations ? sampler->settings.max_iterations : DEFAULT_ITERATIONS;
+
+  PetscFunctionBegin;
+  *draw = (PofDraw){.accepted = PETSC_TRUE};
+  PetscCall(Perturb(sampler, &perturbation)); /* z = eta */
+  if (sampler->exact) {
+    PetscCall(Optimize(sampler, FIRST_TOLERANCE, DEFAULT_ITERATIONS, x, &draw->iterations, NULL));
+  } else if (sampler->settings.skip_the_test) {
+    PetscCall(Optimize(sampler, sampler->tolerance, limit, x, &draw->iterations, NULL));
+  } else {
+    PetscCall(AddCurrentDraw(sampler, x)); /* z = Q x + eta */
+    PetscCall(Optimize(sampler, sampler->tolerance, limit, sampler->u, &draw->iterations, NULL));
+    PetscCall(TestProposal(sampler, PofStreamFork(stream, TEST), x, draw));
+    if (draw->accepted) PetscCall(VecAXPY(x, 1, sampler->u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerSolve(PofSampler sampler, const PofStream *stream, Vec x, PetscBool *converged) {
+  PetscFunctionBegin;
+  PetscCall(Perturb(sampler, stream));
+  PetscCall(Optimize(sampler, CONVERGED, CONVERGED_ITERATIONS, x, NULL, converged));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The log ratio is near N(-s^2 / 2, s^2), with s in proportion to the residual, and 95% of proposals pass at
+ * s = 0.125. There the geometric mean of its size is 0.066; aim a little lower, since CG moves in whole steps. */
+PetscErrorCode PofSamplerTune(PofSampler sampler, int64_t index, const PofDraw *draw) {
+  const double size = fabs(draw->log_ratio), spread = size < 2 ? size : sqrt(2 * size);
+  const double error = PetscClipInterval(log(0.045 / spread), -3, 3), gain = 1 / (1 + (double)index / 5);
+
+  PetscFunctionBegin;
+  if (sampler->settings.tolerance == 0 && !sampler->exact && !sampler->settings.skip_the_test)
+    sampler->tolerance =
+        PetscClipInterval(sampler->tolerance * exp(gain * error), LEAST_TOLERANCE, GREATEST_TOLERANCE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerCreate(Vec like, PofSampler *handle) {
+  PofSampler sampler;
+  PetscInt size;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&sampler));
+  *handle = sampler;
+  sampler->references = 1;
+  sampler->tolerance = FIRST_TOLERANCE;
+  PetscCall(VecDuplicate(like, &sampler->z));
+  PetscCall(VecGetLocalSize(like, &size));
+  PetscCall(ShellCreate(CommOf(like), size, size, sampler, MultiplyByQ, MultiplyByQ, &sampler->Q));
+  PetscCall(KSPCreate(CommOf(like), &sampler->ksp));
+  PetscCall(KSPSetOperators(sampler->ksp, sampler->Q, sampler->Q));
+  PetscCall(KSPSetType(sampler->ksp, KSPCG));
+  PetscCall(KSPSetNormType(sampler->ksp, KSP_NORM_UNPRECONDITIONED));
+  PetscCall(KSPGetPC(sampler->ksp, &pc));
+  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(EventRegister("PofPerturb", &sampler->perturb_event));
+  PetscCall(EventRegister("PofAcceptTest", &sampler->test_event));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerDestroy(PofSampler *handle) {
+  PofSampler sampler = *handle;
+
+  PetscFunctionBegin;
+  *handle = NULL;
+  if (!sampler || --sampler->references > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < sampler->term_count; k++) PetscCall(PofTermDestroy(&sampler->terms[k]));
+  PetscCall(PetscFree(sampler->terms));
+  PetscCall(KSPDestroy(&sampler->ksp));
+  PetscCall(MatDestroy(&sampler->Q));
+  PetscCall(VecDestroy(&sampler->centre));
+  PetscCall(VecDestroy(&sampler->z));
+  PetscCall(VecDestroy(&sampler->u));
+  PetscCall(VecDestroy(&sampler->r));
+  PetscCall(PetscFree(sampler));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerAddTerm(PofSampler sampler, PofTerm term) {
+  PetscInt columns, unknowns;
+  PofTerm *slot;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(term->M, NULL, &columns));
+  PetscCall(VecGetSize(sampler->z, &unknowns));
+  Require(columns == unknowns, "term %d has %" PetscInt_FMT " columns but there are %" PetscInt_FMT " unknowns",
+          sampler->term_count + 1, columns, unknowns);
+  Append(sampler->terms, sampler->term_count, slot);
+  *slot = term;
+  term->references++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerSetHooks(PofSampler sampler, PofSamplerHooks hooks) {
+  PetscFunctionBegin;
+  sampler->hooks = hooks;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerSetSolve(PofSampler sampler, PofSolveSettings settings) {
+  PetscFunctionBegin;
+  Require(settings.tolerance >= 0 && settings.tolerance < 1, "a tolerance must be below 1, not %g",
+          settings.tolerance);
+  Require(settings.max_iterations >= 0, "CG cannot take %d steps", settings.max_iterations);
+  sampler->settings = settings;
+  sampler->tolerance = settings.tolerance > 0 ? settings.tolerance : FIRST_TOLERANCE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerGetPrecision(PofSampler sampler, Mat *Q) {
+  PetscFunctionBegin;
+  *Q = sampler->Q;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerGetKSP(PofSampler sampler, KSP *ksp) {
+  PetscFunctionBegin;
+  *ksp = sampler->ksp;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerSetExact(PofSampler sampler, PetscBool exact) {
+  PetscFunctionBegin;
+  sampler->exact = exact;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerSetFromOptions(PofSampler sampler) {
+  const char *prefix;
+  PetscBool replaced, warm, tolerance_given, limit_given;
+  PetscInt limit;
+  double tolerance;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetFromOptions(sampler->ksp));
+  PetscCall(KSPGetInitialGuessNonzero(sampler->ksp, &warm));
+  Require(!warm, "-ksp_initial_guess_nonzero would bias the draws: CG must start from zero");
+  PetscCall(KSPGetOptionsPrefix(sampler->ksp, &prefix));
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_type", &replaced));
+  PetscCall(PetscOptionsGetReal(NULL, prefix, "-ksp_rtol", &tolerance, &tolerance_given));
+  PetscCall(PetscOptionsGetInt(NULL, prefix, "-ksp_max_it", &limit, &limit_given));
+  if (replaced) sampler->exact = PETSC_FALSE;
+  if (tolerance_given) sampler->settings.tolerance = sampler->tolerance = tolerance;
+  if (limit_given) sampler->settings.max_iterations = (int)limit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofSamplerSetCentre(PofSampler sampler, Vec centre) {
+  PetscFunctionBegin;
+  PetscCall(VecHold(centre, &sampler->centre));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

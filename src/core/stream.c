@@ -1,0 +1,96 @@
+#include <pofield/stream.h>
+
+#include "core/support.h"
+
+#include <Random123/philox.h>
+
+/* Tells the compiler of glibc's vector functions, without relaxing floating point as -ffast-math would. */
+#if defined(POFIELD_HAVE_LIBMVEC) && defined(__x86_64__) && !defined(__clang__)
+#define WITH_VECTOR_FORM __attribute__((simd("notinbranch"), const))
+WITH_VECTOR_FORM double log(double);
+WITH_VECTOR_FORM double sin(double);
+WITH_VECTOR_FORM double cos(double);
+#endif
+
+/* Normals come in aligned batches, so that each takes the same instructions on any partition. */
+enum { PAIRS = 32, BATCH = 2 * PAIRS };
+
+INLINE philox4x32_ctr_t Bits(PofStream stream, uint64_t index) {
+  const philox4x32_ctr_t counter = {{(uint32_t)index, (uint32_t)(index >> 32), stream.words[2], stream.words[3]}};
+  const philox4x32_key_t key = {{stream.words[0], stream.words[1]}};
+  return philox4x32(counter, key);
+}
+
+/* The centre of one of 2^52 equal parts of (0, 1). */
+INLINE double Unit(uint32_t high, uint32_t low) {
+  return ((int32_t)(high >> 6) * 0x1p26 + (int32_t)(low >> 6) + 0.5) * 0x1p-52;
+}
+
+PofStream PofStreamFromSeed(uint64_t seed) { return (PofStream){{(uint32_t)seed, (uint32_t)(seed >> 32)}}; }
+
+PofStream PofStreamFork(PofStream stream, uint64_t label) {
+  const philox4x32_ctr_t bits = Bits(stream, label | UINT64_C(1) << 63);
+  return (PofStream){{bits.v[0], bits.v[1], bits.v[2], bits.v[3]}};
+}
+
+double PofStreamUniform(PofStream stream, uint64_t index) {
+  const philox4x32_ctr_t bits = Bits(stream, index);
+  return Unit(bits.v[0], bits.v[1]);
+}
+
+/* Marsaglia and Tsang (2000), raised by one for shapes below 1. */
+double PofStreamGamma(PofStream stream, uint64_t index, double shape) {
+  const PofStream own = PofStreamFork(stream, index);
+  const double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3;
+  const double lowering = shape < 1 ? pow(PofStreamUniform(own, 0), 1 / shape) : 1;
+
+  if (!(shape > 0 && isfinite(shape))) return NAN;
+  for (uint64_t trial = 1;; trial += 2) {
+    const philox4x32_ctr_t bits = Bits(own, trial);
+    const double z = sqrt(-2 * log(Unit(bits.v[0], bits.v[1]))) * cos(2 * M_PI * Unit(bits.v[2], bits.v[3]));
+    const double e = z / sqrt(9 * d), excess = e * (3 + e * (3 + e)); /* (1 + e)^3 - 1 */
+    if (e > -1 && log(PofStreamUniform(own, trial + 1)) < z * z / 2 + d * (3 * log1p(e) - excess))
+      return d * (1 + excess) * lowering;
+  }
+}
+
+/* Box and Muller. The loops stay apart so that each vectorises. */
+VECTORISED static void NormalBatch(PofStream stream, uint64_t batch, double values[restrict BATCH]) {
+  const uint32_t low = (uint32_t)(batch * PAIRS), high = (uint32_t)(batch * PAIRS >> 32);
+  double radius[PAIRS], angle[PAIRS];
+
+  for (uint32_t i = 0; i < PAIRS; i++) {
+    const philox4x32_ctr_t bits = Bits(stream, (uint64_t)high << 32 | (low + i));
+    radius[i] = Unit(bits.v[0], bits.v[1]);
+    angle[i] = 2 * M_PI * Unit(bits.v[2], bits.v[3]);
+  }
+#pragma GCC unroll 1
+  for (int i = 0; i < PAIRS; i++) radius[i] = sqrt(-2 * log(radius[i]));
+#pragma GCC unroll 1
+  for (int i = 0; i < PAIRS; i++) values[i] = radius[i] * cos(angle[i]);
+#pragma GCC unroll 1
+  for (int i = 0; i < PAIRS; i++) values[PAIRS + i] = radius[i] * sin(angle[i]);
+}
+
+void PofStreamNormals(PofStream stream, uint64_t first, size_t count, double values[]) {
+  for (size_t done = 0, length; done < count; done += length) {
+    const size_t skip = (first + done) % BATCH;
+    double batch[BATCH];
+
+    length = PetscMin(BATCH - skip, count - done);
+    NormalBatch(stream, (first + done) / BATCH, length == BATCH ? values + done : batch);
+    if (length < BATCH) memcpy(values + done, batch + skip, length * sizeof *values);
+  }
+}
+
+PetscErrorCode PofStreamFill(PofStream stream, Vec v) {
+  PetscInt first, end;
+  double *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(v, &first, &end));
+  PetscCall(VecGetArrayWrite(v, &values));
+  PofStreamNormals(stream, first, end - first, values);
+  PetscCall(VecRestoreArrayWrite(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
