@@ -1,6 +1,6 @@
 /* The words by which a table's header names an axis. */
 #pragma once
 
-/* Finds the next such word in a lower-case text, such as "dx", "row" or the y of "shift_y", and moves `text`
+/* Finds the next such word in a text, such as "dx", "row" or the y of "shift_y", and moves `text`
  * past it. Returns 0 for x or columns, 1 for y or rows, 2 for z or planes, and -1 when there is no more. */
 int AxisFindNext(const char **text);

@@ -8,26 +8,9 @@
 #include <strings.h>
 #include <sys/stat.h>
 
-#define DIGITS "0123456789"
-
-/* Runs of digits compare as numbers, so that f2 comes before f10. */
-static int CompareNaturally(const char *a, const char *b) {
-  while (*a && *b) {
-    if (strchr(DIGITS, *a) && strchr(DIGITS, *b)) {
-      a += strspn(a, "0"), b += strspn(b, "0");
-      const size_t length = strspn(a, DIGITS), other = strspn(b, DIGITS);
-      const int order = length == other ? strncmp(a, b, length) : length < other ? -1 : 1;
-      if (order) return order;
-      a += length, b += length;
-    } else if (*a == *b) a++, b++;
-    else break;
-  }
-  return (unsigned char)*a - (unsigned char)*b;
-}
-
 static int CompareNames(const void *left, const void *right) {
   const Name *a = left, *b = right;
-  int order = CompareNaturally(a->text, b->text);
+  int order = TextCompareNaturally(a->text, b->text);
 
   if (!order) order = strcmp(a->text, b->text);
   return order ? order : (a->given > b->given) - (a->given < b->given);

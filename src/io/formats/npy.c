@@ -84,8 +84,8 @@ static PetscErrorCode Open(Source *source) {
   Require(ParseType(type, &npy->type),
           "%s does not hold real numbers; save it as floats, integers or booleans", source->name);
   PetscCall(SourceSetShape(source, axes, shape));
-  PetscCall(
-      SourceCheckClaim(source, npy->start + SourceValueCount(source) * (npy->type.bits / 8), source->bytes));
+  const int64_t end = npy->start + SourceValueCount(source) * (npy->type.bits / 8);
+  PetscCall(SourceCheckClaim(source, end, source->bytes));
   if (fortran) {
     void *map = mmap(NULL, source->bytes, PROT_READ, MAP_SHARED, fileno(source->file), 0);
     Require(map != MAP_FAILED, "%s cannot be mapped (%s); save it in C order", source->name, strerror(errno));

@@ -1,10 +1,12 @@
 #include "io/formats/table.h"
 
-/* Rows go with frames in order, so a column that numbers them must rise. */
+/* Rows go with frames in order, so a column that numbers or labels them must rise. */
 static PetscErrorCode CheckNumbering(const Table *table, const char *path) {
   static const char *const names[] = {"", "frame", "index", "image", "k", "n"};
 
   PetscFunctionBegin;
+  Require(!table->unsorted, "%s line %" PRId64 " is out of order; sort the rows by frame (f2 before f10)",
+          path, table->unsorted);
   for (int column = 0; column < table->columns; column++)
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names); i++) {
       if (strcmp(table->names[column], names[i]) != 0) continue;

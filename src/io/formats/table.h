@@ -6,12 +6,14 @@
 typedef struct {
   int64_t rows;
   int columns;
-  double *values; /* row by row */
-  char **names;   /* one a column, in lower case; NULL when the file has no header */
-  int64_t *lines; /* each row's line in the file, for messages */
+  double *values;   /* row by row */
+  char **names;     /* one a column, in lower case; NULL when the file has no header */
+  int64_t *lines;   /* each row's line in the file, for messages */
+  int64_t unsorted; /* the first line whose label, in a leading column of text, breaks natural order; or 0 */
 } Table;
 
-/* `columns` is the count that the caller expects, or 0. It only settles what a comma means. */
+/* `columns` is the count that the caller expects, or 0. It only settles what a comma means. Empty columns
+ * are left out, and so are columns of text under a header that names an axis. */
 PetscErrorCode TableRead(const char *path, int columns, Table *table);
 PetscErrorCode TableDestroy(Table *table);
 

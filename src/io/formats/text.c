@@ -6,18 +6,18 @@
 
 enum { MAX_TEXT_BYTES = 1 << 30, SNIFF_BYTES = 4096, END_OF_DOS_FILE = 0x1a };
 
+static bool IsBinary(unsigned char byte) {
+  return byte < '\t' || (byte > '\r' && byte < ' ' && byte != END_OF_DOS_FILE);
+}
+
 /* From a byte-order mark, or from the zeros beside a first ASCII letter. NULL means one byte a unit. */
 static const char *WideEncoding(const char *bytes, size_t length) {
   if (length >= 4 && !memcmp(bytes, "\xff\xfe\0\0", 4)) return "UTF-32LE";
   if (length >= 4 && !memcmp(bytes, "\0\0\xfe\xff", 4)) return "UTF-32BE";
   if (length < 2) return NULL;
-  if (!memcmp(bytes, "\xff\xfe", 2) || (bytes[0] && !bytes[1])) return "UTF-16LE";
-  if (!memcmp(bytes, "\xfe\xff", 2) || (!bytes[0] && bytes[1])) return "UTF-16BE";
+  if (!memcmp(bytes, "\xff\xfe", 2) || (!IsBinary(bytes[0]) && !bytes[1])) return "UTF-16LE";
+  if (!memcmp(bytes, "\xfe\xff", 2) || (!bytes[0] && !IsBinary(bytes[1]))) return "UTF-16BE";
   return NULL;
-}
-
-static bool IsBinary(unsigned char byte) {
-  return byte < '\t' || (byte > '\r' && byte < ' ' && byte != END_OF_DOS_FILE);
 }
 
 static bool LooksLikeText(const char *bytes, size_t length) {
@@ -158,4 +158,18 @@ bool TextToNumber(const char *text, double *value) {
   if (strpbrk(text, "xX( \t")) return false; /* strtod would take hexadecimal, NaN(...) and leading space */
   *value = strtod_l(text, &end, plain);
   return end > text && !*end;
+}
+
+int TextCompareNaturally(const char *a, const char *b) {
+  while (*a && *b) {
+    if (strchr(DIGITS, *a) && strchr(DIGITS, *b)) {
+      a += strspn(a, "0"), b += strspn(b, "0");
+      const size_t length = strspn(a, DIGITS), other = strspn(b, DIGITS);
+      const int order = length == other ? strncmp(a, b, length) : length < other ? -1 : 1;
+      if (order) return order;
+      a += length, b += length;
+    } else if (*a == *b) a++, b++;
+    else break;
+  }
+  return (unsigned char)*a - (unsigned char)*b;
 }
