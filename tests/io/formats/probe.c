@@ -1,6 +1,7 @@
 /* Shows the Python tests what the readers give. Each line of input is a request, as a JSON list of words:
  *
  *   stack DUMP NAME... [--mask NAME...]   also writes doubles as (frame, channel, ...) to DUMP
+ *   point                                 the locale's decimal point
  *   table FILE COLUMNS
  *   shifts FILE FRAMES AXES
  *   export STEM NAME FACTOR...            repeats the first frame's pixels, one factor an axis
@@ -12,6 +13,7 @@
 
 #include <jansson.h>
 #include <locale.h>
+#include <signal.h>
 
 static int Whole(const char *text) { return (int)strtol(text, NULL, 10); }
 
@@ -153,6 +155,10 @@ static PetscErrorCode Answer(const json_t *request, json_t **answer) {
   const char *verb = json_string_value(json_array_get(request, 0)), **words;
 
   PetscFunctionBegin;
+  if (!strcmp(verb, "point")) {
+    *answer = json_string(localeconv()->decimal_point);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PetscMalloc1(count, &words));
   for (int i = 0; i < count; i++) words[i] = json_string_value(json_array_get(request, i + 1));
   const PetscErrorCode code = !strcmp(verb, "stack")    ? ProbeStack(count, words, answer)
@@ -170,6 +176,7 @@ int main(int argc, char **argv) {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscPushErrorHandler(FailureRecord, &failure));
   setlocale(LC_ALL, "");
+  signal(SIGXFSZ, SIG_IGN); /* a limit on file size then acts as a full disk */
   for (json_t *request; (request = json_loadf(stdin, JSON_DISABLE_EOF_CHECK, NULL)); json_decref(request)) {
     PetscLogDouble before, after;
     json_t *answer = NULL;

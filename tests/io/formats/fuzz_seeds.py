@@ -1,0 +1,43 @@
+"""Writes small sound inputs for the fuzzers to start from: fuzz_seeds.py FOLDER."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+
+def write_seeds(root: Path) -> None:
+    npy, tiff, table, description = (root / name for name in ("npy", "tiff", "table", "description"))
+    for folder in (npy, tiff, table, description):
+        folder.mkdir(parents=True, exist_ok=True)
+    array = np.arange(2 * 3 * 4 * 5).reshape(2, 3, 4, 5)
+
+    for index, dtype in enumerate(["?", "u1", ">i2", "<f2", ">f4", "<u8", "g"]):
+        part = array[(0,) * (index % 4)].astype(dtype)
+        np.save(npy / f"{index}.npy", np.asfortranarray(part) if index % 2 else part)
+
+    small = array.astype("u1")
+    tifffile.imwrite(tiff / "bits.tif", small[0, 0] % 2 == 0, photometric="miniswhite")
+    tifffile.imwrite(tiff / "planar.tif", small, photometric="rgb", planarconfig="separate", rowsperstrip=3)
+    tifffile.imwrite(
+        tiff / "tiled.tif", small.T[0, :, :, :], tile=(16, 16), compression="zlib", extrasamples=[2]
+    )
+    tifffile.imwrite(tiff / "big.tif", array[0, 0].astype("f4"), bigtiff=True, byteorder=">")
+    tifffile.imwrite(tiff / "palette.tif", small[0, 0], colormap=np.arange(768, dtype="u2").reshape(3, 256))
+    tifffile.imwrite(
+        tiff / "raw.tif", small, imagej=True, truncate=True, metadata={"unit": "um", "spacing": 2}
+    )
+    metadata = {"axes": "ZCYX", "PhysicalSizeX": 80, "PhysicalSizeXUnit": "nm"}
+    tifffile.imwrite(tiff / "ome.tif", small, ome=True, photometric="minisblack", metadata=metadata)
+    for name in ("raw", "ome"):
+        (description / name).write_text(str(tifffile.tiffcomment(tiff / f"{name}.tif")))
+
+    texts = ["Title\nframe,dx (px),dy (px)\n1,0.5,-1e-3\n2,1,2 # note\n", '# z y x\n"1,5";\u22122;3D0;\r\n']
+    for index, text in enumerate([*texts, "row\tcolumn\n1,250\t2\n", ",x,y\n,1, 2\n"]):
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32"):
+            (table / f"{index}.{encoding}").write_bytes(text.encode(encoding))
+
+
+if __name__ == "__main__":
+    write_seeds(Path(sys.argv[1]))
