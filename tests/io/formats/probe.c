@@ -1,6 +1,7 @@
 /* Shows the Python tests what the readers give. Each line of input is a request, as a JSON list of words:
  *
  *   stack DUMP NAME... [--mask NAME...]   also writes doubles as (frame, channel, ...) to DUMP
+ *   corner NAME                           the last value of a stack of images, from its last row alone
  *   point                                 the locale's decimal point
  *   table FILE COLUMNS
  *   shifts FILE FRAMES AXES
@@ -75,6 +76,21 @@ static PetscErrorCode ProbeStack(int count, const char *const words[], json_t **
   PetscCall(StackClose(&masks));
   PetscCall(StackClose(&frames));
   PetscFunctionReturn(code);
+}
+
+static PetscErrorCode ProbeCorner(const char *const words[], json_t **answer) {
+  Stack stack;
+  double *row;
+
+  PetscFunctionBegin;
+  PetscCall(StackOpen(1, words, &stack));
+  const StackInfo *info = StackGetInfo(stack);
+  PetscCall(PetscMalloc1(info->shape[1], &row));
+  PetscCall(StackRead(stack, info->frames - 1, 0, info->shape[0] - 1, 1, row));
+  *answer = json_real(row[info->shape[1] - 1]);
+  PetscCall(PetscFree(row));
+  PetscCall(StackClose(&stack));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ProbeTable(const char *const words[], json_t **answer) {
@@ -162,6 +178,7 @@ static PetscErrorCode Answer(const json_t *request, json_t **answer) {
   PetscCall(PetscMalloc1(count, &words));
   for (int i = 0; i < count; i++) words[i] = json_string_value(json_array_get(request, i + 1));
   const PetscErrorCode code = !strcmp(verb, "stack")    ? ProbeStack(count, words, answer)
+                              : !strcmp(verb, "corner") ? ProbeCorner(words, answer)
                               : !strcmp(verb, "table")  ? ProbeTable(words, answer)
                               : !strcmp(verb, "shifts") ? ProbeShifts(words, answer)
                                                         : ProbeExport(words, answer);

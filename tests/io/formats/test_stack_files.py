@@ -1,12 +1,15 @@
 """Which files a stack is made of, in which order, and which masks go with them."""
 
+import math
 import os
 import resource
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
-from format_probe import Probe, assert_reads, assert_refused, noise, read
+from astropy.io import fits
+from format_probe import Probe, assert_reads, assert_refused, noise, read, shared
 from PIL import Image
 
 NUMBERS = [1, 2, 9, 10, 100]
@@ -114,3 +117,29 @@ def test_more_files_than_may_be_open(tmp_path):
         flat(tmp_path / f"{number}.png", number)
     assert probe.read(tmp_path)[:, 0, 0].tolist() == list(range(200))
     probe.close()
+
+
+def test_billions_of_pixels(tmp_path):
+    """The files are sparse, and only their last row is read."""
+    shape = (2, 70_000, 70_000)
+    np.lib.format.open_memmap(tmp_path / "a.npy", "w+", "u1", shape)[-1, -1, -1] = 7
+    tifffile.memmap(tmp_path / "a.tif", shape=shape, dtype="u1", bigtiff=True, rowsperstrip=100)[
+        -1, -1, -1
+    ] = 7
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("frames", shape, "u1")[-1, -1, -1] = 7
+    cards = {
+        "SIMPLE": True,
+        "BITPIX": 8,
+        "NAXIS": 3,
+        "NAXIS1": shape[2],
+        "NAXIS2": shape[1],
+        "NAXIS3": shape[0],
+    }
+    with open(tmp_path / "a.fits", "wb") as file:
+        file.write(fits.Header(cards).tostring().encode())
+        file.seek(math.prod(shape) - 1, os.SEEK_CUR)
+        file.write(b"\7" + bytes(-math.prod(shape) % 2880))
+    for path in list(tmp_path.iterdir()):
+        assert shared().ask("corner", path) == 7, path.name
+        path.unlink()
