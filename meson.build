@@ -25,11 +25,18 @@ includes = include_directories('include', 'src')
 library_sources = []
 program_sources = []
 subdir('src/core')
+subdir('src/grid')
+subdir('src/operators')
+subdir('src/precondition')
 subdir('src/io')
+subdir('src/models')
+subdir('src/cli')
 
 parts = static_library('parts', library_sources, program_sources, include_directories: includes,
   dependencies: program_dependencies, gnu_symbol_visibility: 'hidden')
 internal = declare_dependency(link_with: parts, include_directories: includes,
   dependencies: program_dependencies)
+
+pofield = executable('pofield', command_sources, dependencies: internal, install: true)
 
 subdir('tests')

@@ -1,8 +1,8 @@
 /* One Gibbs chain: a list of steps, and the named state that they change.
  *
  * What is named here is traced, averaged and checkpointed with no further code. Names are copied. Traces or
- * fields that share a name are reported together, as the channels of one quantity. Build the whole chain, alike
- * on every rank, before its first sweep. */
+ * fields that share a name are reported together, as the channels of one quantity. Build the whole chain,
+ * alike on every rank, before its first sweep. */
 #pragma once
 
 #include <pofield/moments.h>
@@ -46,8 +46,8 @@ POF_EXPORT PetscErrorCode PofGibbsAddStep(PofGibbs gibbs, PofWhen when, const ch
 POF_EXPORT PetscErrorCode PofGibbsAddPrecisionStep(PofGibbs gibbs, const char *name, PofTerm term, Vec x,
                                                    PofGammaPrior prior);
 
-/* Adds PofSamplerDraw as a step, which starts from a converged solve and tunes during burn-in. x joins the state
- * under `name`; "iterations" and "accepted" are traced. */
+/* Adds PofSamplerDraw as a step, which starts from a converged solve and tunes during burn-in. x joins the
+ * state under `name`; "iterations" and "accepted" are traced. */
 POF_EXPORT PetscErrorCode PofGibbsAddDrawStep(PofGibbs gibbs, const char *name, PofSampler sampler, Vec x);
 
 /* Names numbers that are alike on every rank. The caller keeps them alive as long as the chain. */
@@ -61,18 +61,19 @@ POF_EXPORT PetscErrorCode PofGibbsAddVector(PofGibbs gibbs, const char *name, Ve
 POF_EXPORT PetscErrorCode PofGibbsAddField(PofGibbs gibbs, const char *name, int axes, const int64_t shape[],
                                            Vec field);
 
-/* Names a setting, or (collective) a vector of data, that a checkpoint must share with the run that resumes it.
- * A refusal quotes the name. */
+/* Names a setting, or (collective) a vector of data, that a checkpoint must share with the run that resumes
+ * it. A refusal quotes the name. */
 POF_EXPORT PetscErrorCode PofGibbsAddSetting(PofGibbs gibbs, const char *name, const char *value);
 POF_EXPORT PetscErrorCode PofGibbsAddData(PofGibbs gibbs, const char *name, Vec data);
 
-/* Collective. Runs the POF_AT_START steps if they are still due, then sweeps until `sweeps` are done in all. */
+/* Collective. Runs the POF_AT_START steps if they are still due, then sweeps until `sweeps` are done in all.
+ */
 POF_EXPORT PetscErrorCode PofGibbsRun(PofGibbs gibbs, int64_t sweeps);
 
 POF_EXPORT PetscErrorCode PofGibbsGetSweepCount(PofGibbs gibbs, int64_t *sweeps);
 
-/* The first trace or field of that name, which the chain owns. A trace reads values[sweep * count + i], burn-in
- * included, and lasts until the next sweep. */
+/* The first trace or field of that name, which the chain owns. A trace reads values[sweep * count + i],
+ * burn-in included, and lasts until the next sweep. */
 POF_EXPORT PetscErrorCode PofGibbsGetTrace(PofGibbs gibbs, const char *name, int *count,
                                            const double **values);
 POF_EXPORT PetscErrorCode PofGibbsGetMoments(PofGibbs gibbs, const char *name, PofMoments *moments);

@@ -1,7 +1,7 @@
 /* One term of a precision: the statement M x ~ N(m, R), with R^-1 = S' diag(gamma w) S.
  *
- * The precision gamma is 1, the weights w are 1, the whitening S is the identity and the mean m is 0 until they
- * are set. The term reads its Vecs at each use, so a Gibbs step may change them in place. */
+ * The precision gamma is 1, the weights w are 1, the whitening S is the identity and the mean m is 0 until
+ * they are set. The term reads its Vecs at each use, so a Gibbs step may change them in place. */
 #pragma once
 
 #include <petscmat.h>
@@ -34,7 +34,8 @@ POF_EXPORT PetscErrorCode PofTermSetComponents(PofTerm term, int count);
 /* Sets every component's precision; the same on all ranks. */
 POF_EXPORT PetscErrorCode PofTermSetPrecision(PofTerm term, double precision);
 
-/* The term's own array of precisions, which the caller may change, alike on all ranks. `count` may be NULL. */
+/* The term's own array of precisions, which the caller may change, alike on all ranks. `count` may be NULL.
+ */
 POF_EXPORT PetscErrorCode PofTermGetPrecisions(PofTerm term, int *count, double **precisions);
 
 /* The power of gamma^(1/2) in the density, for each component. It is the number of rows of positive weight

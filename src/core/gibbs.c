@@ -68,7 +68,8 @@ PetscErrorCode PofGibbsAddStep(PofGibbs gibbs, PofWhen when, const char *name, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PofGibbsAddScalars(PofGibbs gibbs, const char *name, PofRole role, int count, double values[]) {
+PetscErrorCode PofGibbsAddScalars(PofGibbs gibbs, const char *name, PofRole role, int count,
+                                  double values[]) {
   GibbsScalars *scalars;
 
   PetscFunctionBegin;
@@ -175,7 +176,8 @@ static PetscErrorCode Sweep(PofGibbs gibbs) {
   for (int i = 0; i < gibbs->scalars_count; i++) {
     const GibbsScalars *scalars = &gibbs->scalars[i];
     if (scalars->role != POF_STATE)
-      PetscCall(PetscArraycpy(scalars->trace + gibbs->sweeps * scalars->count, scalars->values, scalars->count));
+      PetscCall(
+          PetscArraycpy(scalars->trace + gibbs->sweeps * scalars->count, scalars->values, scalars->count));
   }
   if (gibbs->sweeps >= gibbs->burn_in) {
     PetscCall(RunSteps(gibbs, POF_BEFORE_MOMENTS));

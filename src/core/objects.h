@@ -88,3 +88,21 @@ PetscErrorCode GibbsReserve(PofGibbs gibbs, int64_t sweeps);
 
 /* Collective. Takes up the chain after `sweeps` sweeps, once its named state has been filled in. */
 PetscErrorCode GibbsRestore(PofGibbs gibbs, int64_t sweeps);
+
+INLINE int64_t GibbsFieldSize(const GibbsField *field) {
+  int64_t size = 1;
+  for (int a = 0; a < field->axes; a++) size *= field->shape[a];
+  return size;
+}
+
+/* How many fields share the name of field i; or 0 if an earlier one has it. */
+INLINE int GibbsChannels(PofGibbs gibbs, int i) {
+  int channels = 0;
+
+  for (int j = 0; j < gibbs->field_count; j++) {
+    if (strcmp(gibbs->fields[j].name, gibbs->fields[i].name) != 0) continue;
+    if (j < i) return 0;
+    channels++;
+  }
+  return channels;
+}

@@ -113,7 +113,8 @@ PetscErrorCode PofSamplerSolve(PofSampler sampler, const PofStream *stream, Vec 
 }
 
 /* The log ratio is near N(-s^2 / 2, s^2), with s in proportion to the residual, and 95% of proposals pass at
- * s = 0.125. There the geometric mean of its size is 0.066; aim a little lower, since CG moves in whole steps. */
+ * s = 0.125. There the geometric mean of its size is 0.066; aim a little lower, since CG moves in whole
+ * steps. */
 PetscErrorCode PofSamplerTune(PofSampler sampler, int64_t index, const PofDraw *draw) {
   const double size = fabs(draw->log_ratio), spread = size < 2 ? size : sqrt(2 * size);
   const double error = PetscClipInterval(log(0.045 / spread), -3, 3), gain = 1 / (1 + (double)index / 5);
@@ -174,7 +175,8 @@ PetscErrorCode PofSamplerAddTerm(PofSampler sampler, PofTerm term) {
   PetscFunctionBegin;
   PetscCall(MatGetSize(term->M, NULL, &columns));
   PetscCall(VecGetSize(sampler->z, &unknowns));
-  Require(columns == unknowns, "term %d has %" PetscInt_FMT " columns but there are %" PetscInt_FMT " unknowns",
+  Require(columns == unknowns,
+          "term %d has %" PetscInt_FMT " columns but there are %" PetscInt_FMT " unknowns",
           sampler->term_count + 1, columns, unknowns);
   Append(sampler->terms, sampler->term_count, slot);
   *slot = term;

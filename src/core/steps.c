@@ -27,8 +27,8 @@ PetscErrorCode PofGibbsAddPrecisionStep(PofGibbs gibbs, const char *name, PofTer
   PrecisionStep *step;
 
   PetscFunctionBegin;
-  Require(prior.shape >= 0 && prior.rate >= 0, "the prior of %s has shape %g and rate %g; neither can be negative",
-          name, prior.shape, prior.rate);
+  Require(prior.shape >= 0 && prior.rate >= 0,
+          "the prior of %s has shape %g and rate %g; neither can be negative", name, prior.shape, prior.rate);
   PetscCall(PofGibbsAddScalars(gibbs, name, POF_PARAMETER, term->components, term->precisions));
   PetscCall(PetscNew(&step));
   *step = (PrecisionStep){.term = term, .prior = prior};

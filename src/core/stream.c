@@ -16,7 +16,8 @@ WITH_VECTOR_FORM double cos(double);
 enum { PAIRS = 32, BATCH = 2 * PAIRS };
 
 INLINE philox4x32_ctr_t Bits(PofStream stream, uint64_t index) {
-  const philox4x32_ctr_t counter = {{(uint32_t)index, (uint32_t)(index >> 32), stream.words[2], stream.words[3]}};
+  const philox4x32_ctr_t counter = {
+      {(uint32_t)index, (uint32_t)(index >> 32), stream.words[2], stream.words[3]}};
   const philox4x32_key_t key = {{stream.words[0], stream.words[1]}};
   return philox4x32(counter, key);
 }

@@ -1,7 +1,7 @@
 #include "core/support.h"
 
-PetscErrorCode ShellCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, void *context, ShellProduct forward,
-                           ShellProduct adjoint, Mat *shell) {
+PetscErrorCode ShellCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, void *context,
+                           ShellProduct forward, ShellProduct adjoint, Mat *shell) {
   PetscFunctionBegin;
   PetscCall(MatCreateShell(comm, rows, columns, PETSC_DETERMINE, PETSC_DETERMINE, context, shell));
   PetscCall(MatShellSetOperation(*shell, MATOP_MULT, ShellOperation(forward)));
@@ -14,6 +14,25 @@ PetscErrorCode VecHold(Vec v, Vec *slot) {
   PetscCall(PetscObjectReference((PetscObject)v));
   PetscCall(VecDestroy(slot));
   *slot = v;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GatherCreate(Vec whole, PetscInt count, PetscInt *indices[], Vec *part, VecScatter *scatter) {
+  IS set;
+
+  PetscFunctionBegin;
+  PetscCall(ISCreateGeneral(CommOf(whole), count, *indices, PETSC_OWN_POINTER, &set));
+  *indices = NULL;
+  PetscCall(VecCreateMPI(CommOf(whole), count, PETSC_DETERMINE, part));
+  PetscCall(VecScatterCreate(whole, set, *part, NULL, scatter));
+  PetscCall(ISDestroy(&set));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Scatter(VecScatter scatter, Vec from, Vec to, InsertMode insert, ScatterMode direction) {
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(scatter, from, to, insert, direction));
+  PetscCall(VecScatterEnd(scatter, from, to, insert, direction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,11 +23,18 @@
 typedef PetscErrorCode (*ShellProduct)(Mat shell, Vec x, Vec y);
 
 /* Collective. A MatShell with these local sizes. The context must outlive it. */
-PetscErrorCode ShellCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, void *context, ShellProduct forward,
-                           ShellProduct adjoint, Mat *shell);
+PetscErrorCode ShellCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, void *context,
+                           ShellProduct forward, ShellProduct adjoint, Mat *shell);
 
 /* Makes *slot a reference to `v`, which may be NULL, and drops the one that it held. */
 PetscErrorCode VecHold(Vec v, Vec *slot);
+
+/* Collective. Creates `part`, and the scatter that fills it from these global indices of `whole`. It takes
+ * over the indices, which come from PetscMalloc. */
+PetscErrorCode GatherCreate(Vec whole, PetscInt count, PetscInt *indices[], Vec *part, VecScatter *scatter);
+
+/* Collective. Begins and ends a scatter. */
+PetscErrorCode Scatter(VecScatter scatter, Vec from, Vec to, InsertMode insert, ScatterMode direction);
 
 int RankIn(MPI_Comm comm);
 int SizeOf(MPI_Comm comm);

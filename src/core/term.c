@@ -34,8 +34,8 @@ static PetscErrorCode FitsRows(Mat A, Vec v, const char *what) {
   if (!v) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLocalSize(A, &rows, NULL));
   PetscCall(VecGetLocalSize(v, &length));
-  Require(rows == length, "a term has %" PetscInt_FMT " rows on a rank but %" PetscInt_FMT " %s", rows, length,
-          what);
+  Require(rows == length, "a term has %" PetscInt_FMT " rows on a rank but %" PetscInt_FMT " %s", rows,
+          length, what);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

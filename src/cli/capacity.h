@@ -1,0 +1,20 @@
+/* Whether a job fits: its memory, its indices and its ranks. */
+#pragma once
+
+#include "models/model.h"
+
+/* How chains share the ranks: in groups that each run some chains in turn. */
+typedef struct {
+  int ranks, chains, groups;
+} Sharing;
+
+INLINE Sharing Share(int ranks, int chains) { return (Sharing){ranks, chains, PetscMin(ranks, chains)}; }
+
+/* The footprint of the fullest rank, program included. */
+PetscErrorCode EstimateJob(const Model *model, Sharing sharing, Footprint *footprint);
+
+/* Collective. Refuses a job that this PETSc cannot index, or that the hosts cannot hold. */
+PetscErrorCode RequireCapacity(const Footprint *footprint);
+
+/* Prints the plan to standard output. */
+PetscErrorCode DryRun(const Footprint *footprint, Sharing sharing);

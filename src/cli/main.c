@@ -1,0 +1,94 @@
+/* Starts MPI and PETSc, runs one command, and turns a failure into one line and an exit status. */
+#include "cli/command.h"
+#include "cli/help.h"
+#include "cli/host.h"
+#include "cli/petsc_options.h"
+
+#include <unistd.h>
+
+static const Command *const commands[] = {
+    &sr_command,
+    &simulate_command,
+    &inspect_command,
+    NULL,
+};
+
+static const double PATIENCE_SECONDS = 10; /* that a rank which has failed waits for the others to fail too */
+
+static PetscErrorCode FindCommand(const char *name, const Command **found) {
+  PetscFunctionBegin;
+  *found = commands[0];
+  for (const Command *const *command = commands; *command; command++)
+    if (EditDistance(name, (*command)->name) < EditDistance(name, (*found)->name)) *found = *command;
+  Require(strcmp(name, (*found)->name) == 0,
+          "there is no command \"%s\"; did you mean %s? (see pofield --help)", name, (*found)->name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool AsksForHelp(const char *word) { return strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0; }
+
+static PetscErrorCode Dispatch(Words words, int *status) {
+  const bool speaks = RankIn(PETSC_COMM_WORLD) == 0;
+  const Command *command = NULL;
+  Options options;
+
+  PetscFunctionBegin;
+  Require(words.count > 0, "name a command, as in: pofield sr FRAMES... (see pofield --help)");
+  const char *first = words.words[0];
+  const Words rest = {words.count - 1, words.words + 1};
+  bool help = AsksForHelp(first) || strcmp(first, "help") == 0;
+  if (strcmp(first, "--version") == 0 || (help && rest.count == 0)) {
+    if (speaks && help) PrintOverview(commands);
+    if (speaks && !help) printf("pofield %s\n", POFIELD_VERSION);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(FindCommand(help ? rest.words[0] : first, &command));
+  for (int i = 0; i < rest.count; i++) help = help || AsksForHelp(rest.words[i]);
+  if (help) {
+    if (speaks) PrintUsage(command);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(OptionsParse(command->name, command->tables, rest, &options));
+  PetscCall(RequireTwoDashes(&options));
+  PetscCall(command->run(&options, status));
+  PetscCall(OptionsDestroy(&options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Most failures reach every rank, and then rank 0 speaks. A rank that fails alone speaks, and ends the job.
+ */
+static int Fail(MPI_Comm comm, Failure *failure) {
+  const int status = failure->code == PETSC_ERR_USER_INPUT ? EXIT_BAD_INPUT : EXIT_FAILURE;
+  const double deadline = MPI_Wtime() + PATIENCE_SECONDS + 0.1 * PetscMin(RankIn(comm), 50);
+  MPI_Request request;
+  int together = 0;
+
+  if (failure->code == PETSC_ERR_MEM)
+    snprintf(failure->message, sizeof failure->message,
+             "out of memory; use more hosts (--dry-run gives the need)");
+  MPI_Ibarrier(comm, &request);
+  for (MPI_Test(&request, &together, MPI_STATUS_IGNORE); !together && MPI_Wtime() < deadline; usleep(1000))
+    MPI_Test(&request, &together, MPI_STATUS_IGNORE);
+  if (!together || RankIn(comm) == 0) PrintLine("pofield: ", failure->message);
+  if (!together) MPI_Abort(MPI_COMM_WORLD, status);
+  MPI_Barrier(comm);
+  return status;
+}
+
+int main(int argc, char **argv) {
+  Failure failure = {0};
+  MPI_Comm last_resort;
+  int status = EXIT_SUCCESS;
+
+  HostPrepare();
+  MPI_Init(&argc, &argv);
+  MPI_Comm_dup(MPI_COMM_WORLD, &last_resort);
+  const Words own = StartPetsc(argc, argv, &failure);
+  if (!failure.code) failure.code = Dispatch(own, &status);
+  if (failure.code) status = Fail(last_resort, &failure);
+  else if (PetscPopErrorHandler() || PetscFinalize()) status = EXIT_FAILURE;
+  fflush(stdout);
+  MPI_Comm_free(&last_resort);
+  MPI_Finalize();
+  return status;
+}

@@ -1,0 +1,163 @@
+/* pofield sr */
+#include "models/sr/sr.h"
+
+#include "cli/optics.h"
+#include "cli/sampling.h"
+#include "models/registration/registration.h"
+
+static const Option sr_options[] = {
+    {"reference", "N|median", "0", "the grid that automatic shifts count from", 0},
+    {"mask", "FILES...", NULL, "zero is missing; one for all frames, or one a frame",
+     OPTION_LIST | OPTION_FREE},
+    {"weights", "FILES...", NULL, "multiply each pixel's noise precision", OPTION_LIST | OPTION_FREE},
+    {"saturation", "V", NULL, "values from V up are missing", 0},
+    {"noise", "shared|per-frame", "shared", "one noise precision, or one a frame", 0},
+    {"offsets", "none|per-frame", "none", "a constant added to each frame", 0},
+    {"gamma-n", "V", NULL, "hold the noise precision fixed", 0},
+    {"gamma-x", "V", NULL, "hold the prior's precision fixed", 0},
+    {"gamma-n-prior", "SHAPE,RATE", NULL, "Gamma prior on the noise precision [Jeffreys]", 0},
+    {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on the prior's precision [Jeffreys]", 0},
+    {"hyper", "gibbs|marginal", "gibbs", "marginal integrates the field out, and mixes faster on few data",
+     0},
+    {"size", "RxC", NULL, "with --dry-run and no frames: the field's size", OPTION_FREE},
+    {"frames", "K", "5", "with --size: the number of frames", OPTION_FREE},
+    {0}};
+
+static PetscErrorCode SuggestDataset(Options *options, const char *option, const char *path) {
+  char name[PETSC_MAX_PATH_LEN];
+
+  snprintf(name, sizeof name, "%s:/%s", path, option);
+  return OptionSuggest(options, option, name);
+}
+
+/* A file from `simulate` supplies the model's defaults, and the truth. */
+static PetscErrorCode AdoptSimulation(Options *options, Truth *truth) {
+  static const char *const names[] = {"factor", "pixel", "boundary", "psf"};
+  const char *path = options->operands.words[0];
+  char *text = NULL;
+  hid_t file;
+
+  PetscFunctionBegin;
+  if (options->operands.count > 1 || !Hdf5Probe(path, &file)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AttributeReadText(file, "command", &text));
+  if (text && strcmp(text, "simulate") == 0) {
+    PetscCall(SuggestDataset(options, "shifts", path));
+    PetscCall(SuggestDataset(options, "psf", path));
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names); i++) {
+      PetscCall(PetscFree(text));
+      PetscCall(AttributeReadText(file, names[i], &text));
+      if (text) PetscCall(OptionSuggest(options, names[i], text));
+    }
+    if (AttributeRead(file, "/", "gamma_n", H5T_NATIVE_DOUBLE, &truth->gamma_n) &&
+        AttributeRead(file, "/", "gamma_x", H5T_NATIVE_DOUBLE, &truth->gamma_x) &&
+        H5Lexists(file, "truth", H5P_DEFAULT) > 0)
+      PetscCall(PetscStrallocpy(path, &truth->path));
+  }
+  PetscCall(PetscFree(text));
+  H5Fclose(file);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OpenBeside(const Options *options, const char *option, Stack frames, Stack *stack) {
+  const Words names = OptionWords(options, option + 2);
+  return names.count ? StackOpenBeside(frames, option, names.count, (const char *const *)names.words, stack)
+                     : PETSC_SUCCESS;
+}
+
+static PetscErrorCode OpenFrames(Options *options, SrSettings *settings) {
+  Burst *burst = &settings->burst;
+  Optics *optics = &settings->optics;
+
+  PetscFunctionBegin;
+  Require(options->operands.count > 0,
+          "sr needs frames: one stack, a folder, or one file a frame (see pofield sr --help)");
+  Require(!OptionGiven(options, "size") && !OptionGiven(options, "frames"),
+          "--size and --frames only go with --dry-run and no files");
+  PetscCall(StackOpen(options->operands.count, (const char *const *)options->operands.words, &burst->frames));
+  PetscCall(OpenBeside(options, "--mask", burst->frames, &burst->masks));
+  PetscCall(OpenBeside(options, "--weights", burst->frames, &burst->weights));
+  PetscCall(AdoptSimulation(options, &settings->truth));
+  const StackInfo *info = StackGetInfo(burst->frames);
+  Require(info->frames <= 100000, "%s has %" PRId64 " frames; 100000 is the most", options->operands.words[0],
+          info->frames);
+  *optics = (Optics){.axes = info->axes, .seen = {1, 1, 1}, .frame_count = (int)info->frames};
+  PetscCall(PetscArraycpy(optics->seen, info->shape, info->axes));
+  settings->channels = info->channels;
+  PetscCall(ReadFactor(options, optics));
+  if (info->stored_axes == 1) optics->factor[0] = 1; /* a signal stays one row */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ImagineFrames(const Options *options, SrSettings *settings) {
+  Optics *optics = &settings->optics;
+  int64_t frames = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OptionShape(options, "size", &optics->axes, optics->seen));
+  Require(optics->axes > 1, "--size %s: give a length for each axis, as 4096x4096",
+          OptionText(options, "size"));
+  PetscCall(OptionInteger(options, "frames", 1, 100000, &frames));
+  PetscCall(ReadFactor(options, optics));
+  for (int a = 0; a < optics->axes; a++)
+    optics->seen[a] = (optics->seen[a] + optics->factor[a] - 1) / optics->factor[a];
+  optics->frame_count = (int)frames;
+  settings->channels = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadPrecision(const Options *options, const char *name, const char *prior,
+                                    Precision *precision) {
+  PetscFunctionBegin;
+  Require(!OptionGiven(options, name) || !OptionGiven(options, prior),
+          "--%s holds it fixed, so --%s has no use", name, prior);
+  PetscCall(OptionPositive(options, name, &precision->fixed));
+  PetscCall(OptionGammaPrior(options, prior, &precision->prior));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
+  const bool imagined =
+      OptionGiven(options, "dry-run") && OptionGiven(options, "size") && options->operands.count == 0;
+  const char *saturation = OptionText(options, "saturation");
+  int noise = 0, offsets = 0, hyper = 0;
+  int64_t reference = REFERENCE_MEDIAN;
+
+  PetscFunctionBegin;
+  PetscCall(imagined ? ImagineFrames(options, settings) : OpenFrames(options, settings));
+  PetscCall(ReadOptics(options, &settings->optics));
+  if (strcmp(OptionText(options, "reference"), "median") != 0)
+    PetscCall(OptionInteger(options, "reference", 0, settings->optics.frame_count - 1, &reference));
+  Require(!saturation || ParseNumbers(saturation, "", 1, &settings->burst.saturation),
+          "--saturation %s: give a number", saturation);
+  PetscCall(OptionChoice(options, "noise", &noise));
+  PetscCall(OptionChoice(options, "offsets", &offsets));
+  PetscCall(OptionChoice(options, "hyper", &hyper));
+  PetscCall(ReadPrecision(options, "gamma-n", "gamma-n-prior", &settings->gamma_n));
+  PetscCall(ReadPrecision(options, "gamma-x", "gamma-x-prior", &settings->gamma_x));
+  Require(!noise || !settings->gamma_n.fixed,
+          "--gamma-n holds one noise precision, so --noise per-frame has no use");
+  settings->reference = (int)reference;
+  settings->noise_per_frame = noise;
+  settings->offsets = offsets;
+  settings->marginal = hyper && !(settings->gamma_n.fixed && settings->gamma_x.fixed);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Options *options, int *status) {
+  SrSettings settings = {.burst.saturation = INFINITY};
+  const Model model = SrModel(&settings);
+
+  PetscFunctionBegin;
+  CallTogether(PETSC_COMM_WORLD, ReadSettings(options, &settings));
+  PetscCall(RunSampling(options, &model, status));
+  PetscCall(BurstClose(&settings.burst));
+  PetscCall(OpticsDestroy(&settings.optics));
+  PetscCall(PetscFree(settings.truth.path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Command sr_command = {"sr",
+                            "FRAMES...",
+                            "Super-resolve frames of one scene: an image, its error bars and its precisions",
+                            {optics_options, sr_options, sampling_options},
+                            Run};

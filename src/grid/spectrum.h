@@ -1,0 +1,74 @@
+/* The layout of a real field in Fourier space.
+ *
+ * Decimation by d folds together the d field frequencies f + q m that share a frame frequency f. Counted from
+ * the most negative, they are nu = nu0(f) + alpha m for alpha = 0, ..., d - 1, on each axis: the aliases of
+ * f.
+ *
+ * Frame frequencies lie in lines, in the order of the FFT's output, and each line is cut into packs of LANES;
+ * the last pack of a line is padded with zeros. A vector holds one Wave for each pack and alias. It is the
+ * unitary half spectrum, with the frequencies whose conjugates are not stored scaled by sqrt(2), so that
+ * PETSc's dot product is that of the fields. Neither this order nor the padding depends on the number of
+ * ranks. */
+#pragma once
+
+#include "grid/fft.h"
+#include "grid/lanes.h"
+
+/* A pack's kind says which axes fold in the field's Nyquist frequency there, one bit an axis. */
+enum { PACK_KINDS = 1 << POF_MAX_AXES };
+
+typedef struct {
+  Grid grid;
+  int aliases;                     /* of one frame frequency */
+  int line_axis;                   /* along which a line runs */
+  int64_t line_length, line_packs; /* frequencies and packs in a line */
+  Slab lines;                      /* this rank's */
+  int64_t packs;                   /* this rank's */
+  uint8_t *kinds;                  /* of each pack */
+  Lanes *scales;                   /* of each pack: 1 or sqrt(2) */
+  /* The stored frequencies whose conjugates are stored too. */
+  PetscInt *paired;
+  Vec partners;
+  VecScatter mirror;
+} Spectrum;
+
+/* Both collective. */
+PetscErrorCode SpectrumCreate(const Grid *grid, Spectrum **spectrum);
+PetscErrorCode SpectrumDestroy(Spectrum **spectrum);
+
+/* Collective. A zeroed vector in this layout. */
+PetscErrorCode SpectrumCreateVec(const Spectrum *spectrum, Vec *v);
+
+/* The length of such a vector, over all ranks. */
+int64_t SpectrumLength(const Grid *grid);
+
+/* The frame frequency at a place on one of this rank's lines. */
+void SpectrumLocate(const Spectrum *spectrum, int64_t line, int64_t place, Index frequency);
+
+/* nu0(f), in cycles across the torus. */
+int64_t LowestAlias(const Grid *grid, int axis, int64_t frequency);
+
+/* The frame frequency whose lowest alias is the field's Nyquist frequency, or -1. */
+int64_t NyquistFrequency(const Grid *grid, int axis);
+
+/* Collective. Projects onto the spectra of real fields. White noise becomes the spectrum of white noise. */
+PetscErrorCode SpectrumSymmetrise(Spectrum *spectrum, Vec v);
+
+/* Multiplies each value by a function of one axis's frequency in cycles a pixel, or adds that function. */
+typedef double complex (*AxisFunction)(int axis, double cycles, const void *context);
+typedef enum { SPECTRUM_MULTIPLY, SPECTRUM_ADD } SpectrumOperation;
+PetscErrorCode SpectrumCombine(const Spectrum *spectrum, SpectrumOperation operation, AxisFunction function,
+                               const void *context, Wave values[]);
+
+INLINE int64_t SpectrumWaves(const Spectrum *spectrum) { return spectrum->packs * spectrum->aliases; }
+
+/* The global index of this rank's first double. */
+INLINE int64_t SpectrumStart(const Spectrum *spectrum) {
+  return spectrum->lines.first * spectrum->line_packs * spectrum->aliases * WAVE_DOUBLES;
+}
+
+/* Vectors as Waves, in the manner of VecGetArray. */
+#define GetWavesRead(v, waves) VecGetArrayRead(v, (const double **)(waves))
+#define RestoreWavesRead(v, waves) VecRestoreArrayRead(v, (const double **)(waves))
+#define GetWaves(v, waves) VecGetArray(v, (double **)(waves))
+#define RestoreWaves(v, waves) VecRestoreArray(v, (double **)(waves))

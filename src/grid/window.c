@@ -1,0 +1,76 @@
+#include "grid/window.h"
+
+PetscErrorCode WindowCreate(const Grid *grid, int components, int64_t low, int64_t high, Window *window) {
+  const PetscInt count = grid->rows.count ? (PetscInt)(grid->rows.count + high - low) : 0;
+  PetscLayout layout;
+  PetscInt *wanted;
+
+  PetscFunctionBegin;
+  *window = (Window){.first = grid->rows.first + low, .row_size = GridRowSize(grid) * components};
+  PetscCall(PetscMalloc1(count * window->row_size, &window->values));
+  PetscCallMPI(MPI_Type_contiguous((int)window->row_size, MPI_DOUBLE, &window->row));
+  PetscCallMPI(MPI_Type_commit(&window->row));
+  PetscCall(PetscMalloc1(count, &wanted));
+  for (PetscInt i = 0; i < count; i++) wanted[i] = (PetscInt)Wrap(window->first + i, grid->cells[0]);
+  PetscCall(PetscLayoutCreateFromSizes(grid->comm, (PetscInt)grid->rows.count, PETSC_DETERMINE, 1, &layout));
+  PetscCall(PetscSFCreate(grid->comm, &window->forest));
+  PetscCall(PetscSFSetGraphLayout(window->forest, layout, count, NULL, PETSC_COPY_VALUES, wanted));
+  PetscCall(PetscLayoutDestroy(&layout));
+  PetscCall(PetscFree(wanted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WindowDestroy(Window *window) {
+  PetscFunctionBegin;
+  if (!window->forest) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFDestroy(&window->forest));
+  PetscCallMPI(MPI_Type_free(&window->row));
+  PetscCall(PetscFree(window->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WindowFill(Window *window, const double own[]) {
+  PetscFunctionBegin;
+  PetscCall(PetscSFBcastBegin(window->forest, window->row, own, window->values, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(window->forest, window->row, own, window->values, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+VECTORISED static void AddScaled(int64_t count, double scale, const double *restrict from,
+                                 double *restrict to) {
+  for (int64_t i = 0; i < count; i++) to[i] += scale * from[i];
+}
+
+/* Within one row, along an axis other than the first. */
+static void AddMoved(const Grid *grid, int axis, Edge edge, int64_t by, double scale, const double from[],
+                     double to[]) {
+  const int64_t step = axis == 1 ? grid->cells[2] : 1, length = grid->cells[axis] * step;
+  const int64_t move = (edge == EDGE_WRAPS ? Wrap(by, grid->cells[axis]) : by) * step;
+
+  for (int64_t line = 0; line < GridRowSize(grid) && llabs(move) < length; line += length) {
+    AddScaled(length - llabs(move), scale, from + line + PetscMax(move, 0), to + line - PetscMin(move, 0));
+    if (edge == EDGE_WRAPS) AddScaled(move, scale, from + line, to + line + length - move);
+  }
+}
+
+PetscErrorCode GridCorrelate(const Grid *grid, int axis, Edge edge, int64_t low, int count,
+                             const double taps[], double values[]) {
+  const int64_t size = GridRowSize(grid);
+  Window window;
+
+  PetscFunctionBegin;
+  PetscCall(WindowCreate(grid, 1, axis ? 0 : low, axis ? 0 : low + count - 1, &window));
+  PetscCall(WindowFill(&window, values));
+  for (int64_t row = 0; row < grid->rows.count; row++) {
+    double *to = values + row * size;
+    PetscCall(PetscArrayzero(to, size));
+    for (int t = 0; t < count; t++) {
+      const int64_t source = window.first + row + t;
+      if (axis > 0) AddMoved(grid, axis, edge, low + t, taps[t], window.values + row * size, to);
+      else if (edge == EDGE_WRAPS || (source >= 0 && source < grid->cells[0]))
+        AddScaled(size, taps[t], window.values + (row + t) * size, to);
+    }
+  }
+  PetscCall(WindowDestroy(&window));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

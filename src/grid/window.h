@@ -1,0 +1,35 @@
+/* Reaching rows that other ranks own. */
+#pragma once
+
+#include "grid/grid.h"
+
+#include <petscsf.h>
+
+/* Each rank's copy of its own rows, widened and moved along the torus. */
+typedef struct {
+  PetscSF forest;
+  MPI_Datatype row;
+  int64_t first;    /* the global row, not wrapped, at which `values` starts */
+  int64_t row_size; /* in doubles */
+  double *values;
+} Window;
+
+/* Collective. A window in which each of this rank's rows i sees the rows i + low to i + high. */
+PetscErrorCode WindowCreate(const Grid *grid, int components, int64_t low, int64_t high, Window *window);
+PetscErrorCode WindowDestroy(Window *window);
+
+/* Collective. Fills the window from every rank's own values. */
+PetscErrorCode WindowFill(Window *window, const double own[]);
+
+/* A cell's first component, for a row in the window. The other axes wrap. */
+INLINE const double *WindowAt(const Window *window, const Grid *grid, const Index i) {
+  const int64_t cell = Wrap(i[1], grid->cells[1]) * grid->cells[2] + Wrap(i[2], grid->cells[2]);
+  return window->values + (i[0] - window->first) * window->row_size +
+         cell * (window->row_size / GridRowSize(grid));
+}
+
+typedef enum { EDGE_WRAPS, EDGE_IS_ZERO } Edge;
+
+/* Collective. values[i] becomes the sum of taps[t] values[i + low + t] along one axis. One component. */
+PetscErrorCode GridCorrelate(const Grid *grid, int axis, Edge edge, int64_t low, int count,
+                             const double taps[], double values[]);

@@ -1,0 +1,2 @@
+subdir('registration')
+subdir('sr')

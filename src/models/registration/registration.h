@@ -1,0 +1,17 @@
+/* Sub-pixel registration of frames that differ by a translation, a gain and an offset. */
+#pragma once
+
+#include "grid/grid.h"
+
+/* Reads `rows` of a frame into `values`, with NaN where it is missing. It must not communicate. */
+typedef PetscErrorCode (*FrameReader)(void *context, int frame, Slab rows, double values[]);
+
+enum { REFERENCE_MEDIAN = -1 };
+
+/* Collective. Finds shifts[k * axes + a] such that frame k at i is the reference at i + shift, for shifts up
+ * to a third of the frame. A frame with no data gets 0. */
+PetscErrorCode Register(MPI_Comm comm, int axes, const Index shape, int frame_count, FrameReader read,
+                        void *context, int reference, double shifts[]);
+
+/* The most that it holds at once, over all ranks. */
+double RegistrationBytes(int axes, const Index shape);

@@ -1,0 +1,28 @@
+/* The frames of one scene, with whatever marks their pixels as missing or less sure. Nothing here
+ * communicates. */
+#pragma once
+
+#include "grid/grid.h"
+#include "io/formats/stack.h"
+
+typedef struct {
+  Stack frames;
+  Stack masks, weights; /* may be NULL */
+  double saturation;    /* values from here up are missing */
+} Burst;
+
+/* Reads `rows` of one channel. A missing pixel gets the value 0 and the weight 0. */
+PetscErrorCode BurstRead(const Burst *burst, int frame, int channel, Slab rows, double values[],
+                         double weights[]);
+
+/* A FrameReader of a Burst: the sum of the channels. */
+PetscErrorCode BurstReadGrey(void *burst, int frame, Slab rows, double values[]);
+
+/* For messages: "f03.png", or "frame 3 of stack.tif". */
+typedef struct {
+  char text[512];
+} FrameName;
+
+FrameName BurstName(const Burst *burst, int frame);
+
+PetscErrorCode BurstClose(Burst *burst);

@@ -1,0 +1,51 @@
+#include "models/sr/camera.h"
+
+/* The margin holds the shifts and the PSF on both sides, and a gap across which the prior joins opposite
+ * edges. Bending the field there costs n^2 / gap^3 a row, against n for the scene itself; hence the cube
+ * root. */
+void TorusShape(const Optics *optics, Index cells) {
+  for (int a = 0; a < POF_MAX_AXES; a++) {
+    const double d = (double)optics->factor[a], n = d * (double)optics->seen[a];
+    double least = optics->shifts ? 0 : -1, greatest = -least;
+
+    cells[a] = optics->seen[a];
+    if (!optics->open || n == 1) continue;
+    for (int k = 0; k < optics->frame_count && optics->shifts; k++) {
+      least = fmin(least, optics->shifts[k * optics->axes + a]);
+      greatest = fmax(greatest, optics->shifts[k * optics->axes + a]);
+    }
+    const double pixels = 2 * (double)PsfReach(&optics->psf, a) + 2.5 * cbrt(n);
+    cells[a] = FastLength(cells[a] + (int64_t)ceil(greatest - least + pixels / d));
+  }
+}
+
+PetscErrorCode CameraCreate(MPI_Comm comm, const Optics *optics, Camera *camera) {
+  const size_t count = (size_t)optics->frame_count * optics->axes;
+  Index cells, image;
+
+  PetscFunctionBegin;
+  TorusShape(optics, cells);
+  for (int a = 0; a < POF_MAX_AXES; a++) image[a] = optics->seen[a] * optics->factor[a];
+  *camera = (Camera){.optics = *optics, .torus = GridMake(comm, optics->axes, cells, optics->factor)};
+  PetscCall(PetscMalloc1(count, &camera->optics.shifts));
+  PetscCall(PetscArraycpy(camera->optics.shifts, optics->shifts, count));
+  PetscCall(SpectrumCreate(&camera->torus, &camera->spectrum));
+  PetscCall(FourierCreate(camera->spectrum, &camera->fourier));
+  camera->frame = GridCrop(&camera->torus, optics->seen);
+  camera->image = GridCrop(&camera->fourier->pixels, image);
+  PetscCall(PetscMalloc1(SpectrumWaves(camera->spectrum), &camera->transfer));
+  PetscCall(PsfTransfer(&optics->psf, camera->fourier, camera->transfer));
+  PetscCall(DecimationCreate(camera->spectrum, camera->transfer, optics->frame_count, &camera->frames));
+  PetscCall(DecimationSetShifts(camera->frames, optics->shifts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CameraDestroy(Camera *camera) {
+  PetscFunctionBegin;
+  PetscCall(DecimationDestroy(&camera->frames));
+  PetscCall(FourierDestroy(&camera->fourier));
+  PetscCall(SpectrumDestroy(&camera->spectrum));
+  PetscCall(PetscFree(camera->transfer));
+  PetscCall(PetscFree(camera->optics.shifts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

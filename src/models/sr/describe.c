@@ -1,0 +1,142 @@
+/* What super-resolution adds to a result: a frame, the shifts, the residuals, and warnings about the fit. */
+#include "models/sr/marginal.h"
+
+static const double MISFIT_SHARED = 2, MISFIT_PER_FRAME = 5; /* times the median residual */
+
+/* The frame nearest to the field's own grid, among those that are nearly as complete as any. */
+static int ShownFrame(const Channel *channel) {
+  const Optics *optics = &channel->settings->optics;
+  double fullest = 0, nearest = INFINITY;
+  int shown = 0;
+
+  for (int k = 0; k < optics->frame_count; k++) fullest = fmax(fullest, channel->frame_weights.counts[k]);
+  for (int k = 0; k < optics->frame_count; k++) {
+    double distance = 0;
+    for (int a = 0; a < optics->axes; a++) distance += PetscSqr(optics->shifts[k * optics->axes + a]);
+    if (channel->frame_weights.counts[k] < 0.9 * fullest || distance >= nearest) continue;
+    nearest = distance;
+    shown = k;
+  }
+  return shown;
+}
+
+typedef struct {
+  const SrSettings *settings;
+  int frame;
+} Shown;
+
+static PetscErrorCode ReadShown(void *context, int64_t first, int64_t count, double values[]) {
+  const Shown *shown = context;
+  const SrSettings *settings = shown->settings;
+  const int64_t row_size = settings->optics.seen[1] * settings->optics.seen[2];
+  double *own, *weights;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(count, &own, count, &weights));
+  for (int colour = 0; colour < settings->channels; colour++) {
+    PetscCall(BurstRead(&settings->burst, shown->frame, colour, (Slab){first / row_size, count / row_size},
+                        own, weights));
+    for (int64_t i = 0; i < count; i++)
+      values[i * settings->channels + colour] = weights[i] > 0 ? own[i] : NAN;
+  }
+  PetscCall(PetscFree2(own, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each frame's root mean square residual under the last draw, weighted, over all channels; NaN with no data.
+ */
+static PetscErrorCode MeasureResiduals(Sr *sr, double residuals[]) {
+  const int K = sr->channels[0].frame_count;
+
+  PetscFunctionBegin;
+  for (Channel *channel = sr->channels; channel < sr->channels + sr->settings->channels; channel++) {
+    double *squares = channel->work + K;
+    PetscCall(FrameEnergies(channel, channel->x, squares));
+    for (int k = 0; k < K; k++) residuals[k] += squares[k] / channel->frame_weights.counts[k];
+  }
+  for (int k = 0; k < K; k++) residuals[k] = sqrt(residuals[k] / sr->settings->channels);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WarnOfFrames(const Sr *sr, const double residuals[], json_t *summary) {
+  const SrSettings *settings = sr->settings;
+  const int K = settings->optics.frame_count;
+  double *sorted = sr->channels[0].work;
+  json_t *names = json_array();
+  int count = 0;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < K; k++)
+    if (isfinite(residuals[k])) sorted[count++] = residuals[k];
+  PetscCall(PetscSortReal(count, sorted));
+  for (int k = 0; k < K; k++) {
+    const FrameName name = BurstName(&settings->burst, k);
+    const double ratio = residuals[k] / sorted[PetscMax(count - 1, 0) / 2];
+    json_array_append_new(names, JsonText(name.text));
+    if (sr->channels[0].frame_weights.counts[k] == 0)
+      SummaryWarn(summary, "%s has no usable pixel.", name.text);
+    else if (ratio > (settings->noise_per_frame ? MISFIT_PER_FRAME : MISFIT_SHARED))
+      SummaryWarn(summary,
+                  "%s does not fit the others: its residual is %.1f times the median. It may be rotated, "
+                  "misregistered or of another scene; leave it out%s.",
+                  name.text, ratio,
+                  settings->noise_per_frame ? "" : ", or try --noise per-frame --offsets per-frame");
+  }
+  json_object_set_new(summary, "frame_names", names);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under Jeffreys' priors the density of log(gamma_x / gamma_n) can be flat all the way out. */
+static PetscErrorCode WarnOfFlatTails(Channel *channel, json_t *summary) {
+  const double far = 10, noticeable = 3;
+  double here = 0, there = 0;
+  Marginal marginal;
+
+  PetscFunctionBegin;
+  if (channel->settings->gamma_n.fixed && channel->settings->gamma_x.fixed)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MarginalBegin(channel, channel->x, NULL, &marginal));
+  PetscCall(MarginalLogDensity(&marginal, 0, &here));
+  for (int side = 0; side < 2; side++) {
+    PetscCall(MarginalLogDensity(&marginal, side ? far : -far, &there));
+    if (there < here - noticeable) continue;
+    SummaryWarn(
+        summary,
+        "%s can run away: the data do not bound it from above. Give %s SHAPE,RATE, or hold it with %s.",
+        side ? "gamma_x" : "gamma_n", side ? "--gamma-x-prior" : "--gamma-n-prior",
+        side ? "--gamma-x" : "--gamma-n");
+    json_object_set_new(summary, "converged", json_false());
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SrDescribe(void *context, Result *result) {
+  Sr *sr = context;
+  const SrSettings *settings = sr->settings;
+  const Optics *optics = &settings->optics;
+  Shown shown = {settings, ShownFrame(sr->channels)};
+  double *residuals;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Bcast(&shown.frame, 1, MPI_INT, 0, result->comm));
+  PetscCall(
+      ResultAddImage(result, "frame", optics->axes, optics->seen, settings->channels, ReadShown, &shown));
+  json_object_set_new(result->summary, "frame_shown", json_integer(shown.frame));
+  PetscCall(
+      ResultAddNumbers(result, "shifts", 2, (int64_t[]){optics->frame_count, optics->axes}, optics->shifts));
+  PetscCall(PetscCalloc1(optics->frame_count, &residuals));
+  PetscCall(MeasureResiduals(sr, residuals));
+  PetscCall(ResultAddNumbers(result, "residuals", 1, (int64_t[]){optics->frame_count}, residuals));
+  PetscCall(WarnOfFrames(sr, residuals, result->summary));
+  PetscCall(PetscFree(residuals));
+  PetscCall(WarnOfFlatTails(sr->channels, result->summary));
+  if (settings->truth.path) PetscCall(CompareWithTruth(settings, shown.frame, result));
+
+  const int like = PetscMax(settings->reference, 0);
+  result->placement.like = StackGetName(settings->burst.frames, like);
+  for (int a = 0; a < optics->axes; a++) {
+    result->placement.factor[a] = (int)optics->factor[a];
+    result->placement.origin[a] = PixelCentre(optics, like, a);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

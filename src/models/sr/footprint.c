@@ -1,0 +1,85 @@
+/* The memory and the layout of a super-resolution job, from its sizes alone. */
+#include "models/registration/registration.h"
+#include "models/sr/channel.h"
+
+typedef struct {
+  char text[80];
+} ShapeText;
+
+static ShapeText Written(int axes, const Index shape, const Index factor) {
+  ShapeText shown = {""};
+
+  for (int a = 0, at = 0; a < axes; a++)
+    at += snprintf(shown.text + at, sizeof shown.text - at, "%s%" PRId64, a ? " x " : "",
+                   shape[a] * (factor ? factor[a] : 1));
+  return shown;
+}
+
+/* Doubles on the fullest rank, for each kind of array. */
+typedef struct {
+  double spectrum, pixels, image, frames;
+} Sizes;
+
+static Sizes SizesOf(const Optics *optics, const Grid *torus, int ranks) {
+  const int64_t columns = FrequencyCount(torus, 1);
+  const double P = (double)Volume(torus->factor), cells = (double)GridLocalSize(torus);
+  const double rows_seen = (double)PetscMin(torus->rows.count, optics->seen[0]);
+
+  return (Sizes){(double)SpectrumLength(torus) / (double)columns * (double)SlabOf(columns, 0, ranks).count,
+                 cells * P, rows_seen * (double)(optics->seen[1] * optics->seen[2]) * P,
+                 cells * optics->frame_count};
+}
+
+/* The margins' band matrices, and the factor of the hole where they cross. */
+static PetscErrorCode LocalSolveBytes(const Optics *optics, const Grid *torus, double *bytes) {
+  LocalModel model = {
+      .grid = *torus, .frame_count = optics->frame_count, .shifts = optics->shifts, .psf = optics->psf};
+  double *zeros;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(optics->frame_count * optics->axes, &zeros));
+  if (!model.shifts) model.shifts = zeros;
+  PetscCall(PetscArraycpy(model.seen, optics->seen, POF_MAX_AXES));
+  PetscCall(BordersBytes(&model, bytes));
+  PetscCall(PetscFree(zeros));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) {
+  const SrSettings *settings = context;
+  const Optics *optics = &settings->optics;
+  const bool even = !optics->open && !settings->burst.masks && !settings->burst.weights;
+  double local_solves = 0;
+  Index cells;
+
+  PetscFunctionBegin;
+  TorusShape(optics, cells);
+  Grid torus = GridMake(MPI_COMM_SELF, optics->axes, cells, optics->factor);
+  torus.rows = SlabOf(cells[0], 0, ranks);
+  const Sizes size = SizesOf(optics, &torus, ranks);
+
+  /* x, eta, three of CG, the transfer function and the prior's symbol; the field's FFT; the image and its
+   * moments; the frames and their spectra. */
+  double doubles = 6.5 * size.spectrum + size.pixels + 3 * size.image + 2 * size.frames;
+  /* The accept test, the centre and the data term's scratch; the residual's pixels; the weights, the frames'
+   * FFT and two of scratch. */
+  if (!even) doubles += 4 * size.spectrum + size.pixels + 4 * size.frames;
+  if (settings->offsets) doubles += (even ? 2 : 1) * size.frames;
+  if (optics->open) PetscCall(LocalSolveBytes(optics, &torus, &local_solves));
+  footprint->bytes = settings->channels * (doubles * sizeof(double) + local_solves / ranks);
+  if (!optics->shifts && optics->frame_count > 1)
+    footprint->bytes = fmax(footprint->bytes, RegistrationBytes(optics->axes, optics->seen) /
+                                                  (double)PetscMin(ranks, cells[0]));
+  footprint->longest_vector =
+      fmax((double)SpectrumLength(&torus), (double)Volume(cells) * optics->frame_count);
+  footprint->busy_ranks = (cells[0] + torus.rows.count - 1) / torus.rows.count;
+  snprintf(footprint->layout, sizeof footprint->layout,
+           "field:   %s, from %d frames of %s\ngrid:    %s, %.0f unknowns\nslabs:   %" PRId64 " of %" PRId64
+           " rows, the last of %" PRId64 "\n",
+           Written(optics->axes, optics->seen, optics->factor).text, optics->frame_count,
+           Written(optics->axes, optics->seen, NULL).text, Written(optics->axes, cells, optics->factor).text,
+           (double)Volume(cells) * (double)Volume(optics->factor), footprint->busy_ranks,
+           torus.rows.count * optics->factor[0],
+           SlabOf(cells[0], (int)footprint->busy_ranks - 1, ranks).count * optics->factor[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,107 @@
+/* The fast routes to the sums over the two terms, and to their energies. */
+#include "models/sr/channel.h"
+
+enum { DATA_STREAM, PRIOR_STREAM };
+
+void SetBlocks(Channel *channel, const double weights[], double gamma_x) {
+  for (int k = 0; k < channel->frame_count; k++)
+    channel->blocks->noise_precisions[k] = NoisePrecision(channel, k) * weights[k];
+  AliasSetPrecisions(channel->blocks, channel->blocks->noise_precisions, gamma_x);
+}
+
+static PetscErrorCode Prepare(void *context) {
+  Channel *channel = context;
+
+  PetscFunctionBegin;
+  SetBlocks(channel, channel->frame_weights.typical, *channel->gamma_x);
+  PetscCall(UpdatePreconditioner(channel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* precisions[j] is that of the frame at place j of a line. */
+VECTORISED static void WeighLines(const Fft *fft, const double *restrict precisions,
+                                  const double *restrict weights) {
+  for (int64_t line = 0; line < fft->line_count; line++) {
+    double *restrict values = FftLine(fft, line);
+    for (int64_t j = 0; j < fft->line_length; j++)
+      values[j] *= precisions[j] * weights[line * fft->line_length + j];
+  }
+}
+
+/* y += H' diag(gamma_k w) H x, without leaving the FFT's buffer. */
+static PetscErrorCode AddDataProduct(Channel *channel, Vec x, Vec y) {
+  Decimation *frames = channel->camera.frames;
+  const double *weights;
+  double *precisions;
+
+  PetscFunctionBegin;
+  PetscCall(DecimationToFrames(frames, x));
+  PetscCall(PetscMalloc1(frames->fft->line_length, &precisions));
+  for (int64_t j = 0; j < frames->fft->line_length; j++)
+    precisions[j] = NoisePrecision(channel, (int)(j % channel->frame_count));
+  PetscCall(VecGetArrayRead(channel->weights, &weights));
+  WeighLines(frames->fft, precisions, weights);
+  PetscCall(VecRestoreArrayRead(channel->weights, &weights));
+  PetscCall(PetscFree(precisions));
+  PetscCall(DecimationFromFrames(frames, ADD_VALUES, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(void *context, Vec x, Vec y) {
+  Channel *channel = context;
+
+  PetscFunctionBegin;
+  if (channel->even) {
+    PetscCall(AliasMultiply(channel->blocks, x, y));
+  } else {
+    PetscCall(StationaryMultiply(channel->roughness, *channel->gamma_x, x, y));
+    PetscCall(AddDataProduct(channel, x, y));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Perturb(void *context, const PofStream *stream, Vec eta) {
+  Channel *channel = context;
+
+  PetscFunctionBegin;
+  if (channel->even) {
+    PetscCall(AliasPerturb(channel->blocks, stream, eta));
+  } else if (stream) {
+    const PofStream noise = PofStreamFork(*stream, DATA_STREAM);
+    PetscCall(
+        StationaryPerturb(channel->roughness, *channel->gamma_x, PofStreamFork(*stream, PRIOR_STREAM), eta));
+    PetscCall(PofTermPerturbAdd(channel->likelihood, &noise, eta));
+  } else {
+    PetscCall(VecSet(eta, 0));
+    PetscCall(PofTermPerturbAdd(channel->likelihood, NULL, eta));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FrameEnergies(Channel *channel, Vec x, double squares[]) {
+  PetscFunctionBegin;
+  if (channel->even) PetscCall(AliasFrameEnergies(channel->blocks, x, squares));
+  else PetscCall(SumResiduals(channel, x, channel->work, squares));
+  for (int k = 0; k < channel->frame_count && channel->even; k++)
+    squares[k] *= channel->frame_weights.typical[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DataEnergy(void *context, Vec x, double energy[]) {
+  Channel *channel = context;
+  double *squares = channel->work + channel->frame_count;
+
+  PetscFunctionBegin;
+  PetscCall(FrameEnergies(channel, x, squares));
+  PetscCall(PetscArrayzero(energy, channel->noise_count));
+  for (int k = 0; k < channel->frame_count; k++) energy[k % channel->noise_count] += squares[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InstallHooks(Channel *channel) {
+  PetscFunctionBegin;
+  PetscCall(PofSamplerSetHooks(channel->sampler, (PofSamplerHooks){Multiply, Perturb, Prepare, channel}));
+  PetscCall(PofTermSetEnergyHook(channel->likelihood, DataEnergy, channel));
+  PetscCall(PofTermSetEnergyHook(channel->prior, StationaryEnergy, channel->roughness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,184 @@
+/* Building the super-resolution chain: two terms, one sampler, and the list of Gibbs steps. */
+#include "models/registration/registration.h"
+#include "models/sr/marginal.h"
+
+static PetscErrorCode BuildTerms(Channel *channel) {
+  const Camera *camera = &channel->camera;
+
+  PetscFunctionBegin;
+  PetscCall(PofTermCreate(camera->frames->H, &channel->likelihood)); /* H x ~ N(y, 1 / (gamma_n w)) */
+  PetscCall(PofTermSetComponents(channel->likelihood, channel->noise_count));
+  PetscCall(PofTermSetMean(channel->likelihood, channel->mean));
+  PetscCall(PofTermSetWeights(channel->likelihood, channel->weights));
+  PetscCall(PofTermGetPrecisions(channel->likelihood, NULL, &channel->gamma_n));
+
+  PetscCall(StationaryCreate(camera->fourier, DIFFERENCE_LAPLACIAN, &channel->roughness));
+  PetscCall(PofTermCreate(channel->roughness->D, &channel->prior)); /* D x ~ N(0, 1 / gamma_x) */
+  PetscCall(PofTermSetRank(channel->prior, Volume(camera->fourier->pixels.cells) - 1));
+  PetscCall(PofTermGetPrecisions(channel->prior, NULL, &channel->gamma_x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BuildSampler(Channel *channel, PofGibbs gibbs) {
+  const SolverSettings *solver = channel->solver;
+  Decimation *frames = channel->camera.frames;
+  KSP ksp;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(AliasCreate(frames, channel->roughness, &channel->blocks));
+  if (channel->even && !channel->settings->offsets) frames->use = FFT_SELDOM; /* once, in fact */
+  PetscCall(FollowOffsets(NULL, channel));
+  if (frames->use == FFT_SELDOM) PetscCall(FftDestroy(&frames->fft));
+  PetscCall(SpectrumCreateVec(channel->camera.spectrum, &channel->x));
+  PetscCall(PofSamplerCreate(channel->x, &channel->sampler));
+  PetscCall(PofSamplerAddTerm(channel->sampler, channel->likelihood));
+  PetscCall(PofSamplerAddTerm(channel->sampler, channel->prior));
+  PetscCall(PofSamplerSetSolve(channel->sampler, solver->solve));
+  PetscCall(InstallHooks(channel));
+  if (solver->precondition) {
+    PetscCall(PofSamplerGetKSP(channel->sampler, &ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(BordersCreate(channel->blocks, channel->camera.fourier, pc, &channel->borders));
+    PetscCall(PofSamplerSetExact(channel->sampler, channel->even ? PETSC_TRUE : PETSC_FALSE));
+  }
+  if (solver->precondition && !channel->even) {
+    PetscCall(AnchorCreate(channel, gibbs));
+    PetscCall(VecDuplicate(channel->x, &channel->centre));
+    PetscCall(PofSamplerSetCentre(channel->sampler, channel->centre));
+    PetscCall(PofGibbsAddVector(gibbs, "centre", channel->centre));
+  }
+  PetscCall(PofSamplerSetFromOptions(channel->sampler));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MakeImage(PETSC_UNUSED const PofSweep *sweep, void *context) {
+  Channel *channel = context;
+  return FourierToPixels(channel->camera.fourier, channel->x, &channel->camera.image, channel->image);
+}
+
+/* A precision that has no Gibbs step of its own is still traced. */
+static PetscErrorCode AddPrecision(const Channel *channel, PofGibbs gibbs, const char *name, PofTerm term,
+                                   Precision precision, bool stepped) {
+  double *values;
+  int count;
+
+  PetscFunctionBegin;
+  PetscCall(PofTermGetPrecisions(term, &count, &values));
+  if (stepped && !precision.fixed)
+    PetscCall(PofGibbsAddPrecisionStep(gibbs, name, term, channel->x, precision.prior));
+  else PetscCall(PofGibbsAddScalars(gibbs, name, POF_PARAMETER, count, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
+  const SrSettings *settings = channel->settings;
+  const Grid *image = &channel->camera.image;
+
+  PetscFunctionBegin;
+  PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", StartChannel, channel));
+  PetscCall(AddPrecision(channel, gibbs, "gamma_n", channel->likelihood, settings->gamma_n,
+                         !settings->marginal || channel->noise_count > 1));
+  PetscCall(AddPrecision(channel, gibbs, "gamma_x", channel->prior, settings->gamma_x, !settings->marginal));
+  if (settings->offsets) {
+    PetscCall(PofGibbsAddScalars(gibbs, "offsets", POF_PARAMETER, channel->frame_count, channel->offsets));
+    PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "offsets", DrawOffsets, channel));
+    PetscCall(PofGibbsAddStep(gibbs, POF_AFTER_RESTORE, "offsets", FollowOffsets, channel));
+  }
+  if (settings->marginal) {
+    PetscCall(PofGibbsAddScalars(gibbs, "slice width", POF_STATE, 1, &channel->slice_width));
+    PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "marginal", DrawMarginally, channel));
+  }
+  PetscCall(PofGibbsAddDrawStep(gibbs, "field", channel->sampler, channel->x));
+  PetscCall(GridCreateVec(image, 1, &channel->image));
+  PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, channel));
+  PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, channel->image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BuildChannel(Channel *channel, int colour, PofGibbs gibbs) {
+  FrameWeights *figures = &channel->frame_weights;
+  const size_t K = channel->frame_count;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc5(K, &figures->counts, K, &figures->typical, K, &figures->greatest, K,
+                         &channel->offsets, 2 * K, &channel->work));
+  PetscCall(CameraCreate(channel->comm, &channel->settings->optics, &channel->camera));
+  PetscCall(LoadFrames(channel, colour, gibbs));
+  PetscCall(BuildTerms(channel));
+  PetscCall(BuildSampler(channel, gibbs));
+  PetscCall(ListSteps(channel, gibbs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddDigest(PofGibbs gibbs, const char *name, int64_t count, const double values[]) {
+  char text[32];
+
+  snprintf(text, sizeof text, "digest %016" PRIx64, Digest(0, count, values));
+  return PofGibbsAddSetting(gibbs, name, text);
+}
+
+static PetscErrorCode FindShifts(SrSettings *settings, MPI_Comm comm) {
+  Optics *optics = &settings->optics;
+  PetscLogEvent event;
+
+  PetscFunctionBegin;
+  PetscCall(EventRegister("PofRegister", &event));
+  PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
+  PetscCall(PetscMalloc1(optics->frame_count * optics->axes, &optics->shifts));
+  PetscCall(Register(comm, optics->axes, optics->seen, optics->frame_count, BurstReadGrey, &settings->burst,
+                     settings->reference, optics->shifts));
+  settings->registered = true;
+  PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Comm comm, PofGibbs gibbs,
+                            void **model) {
+  SrSettings *settings = context;
+  const Optics *optics = &settings->optics;
+  const Psf *psf = &optics->psf;
+  const int K = optics->frame_count;
+  Sr *sr;
+
+  PetscFunctionBegin;
+  if (!optics->shifts) PetscCall(FindShifts(settings, comm));
+  if (!settings->registered) PetscCall(AddDigest(gibbs, "--shifts", K * optics->axes, optics->shifts));
+  PetscCall(AddDigest(gibbs, "--psf", psf->values ? Volume(psf->shape) : optics->axes,
+                      psf->values ? psf->values : psf->sigma));
+  PetscCall(PetscNew(&sr));
+  *model = sr;
+  sr->settings = settings;
+  for (int colour = 0; colour < settings->channels; colour++) {
+    sr->channels[colour] = (Channel){
+        settings, solver, comm, K, .noise_count = settings->noise_per_frame ? K : 1, .slice_width = 1};
+    PetscCall(BuildChannel(&sr->channels[colour], colour, gibbs));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(void **model) {
+  Sr *sr = *model;
+
+  PetscFunctionBegin;
+  for (Channel *channel = sr->channels; channel < sr->channels + sr->settings->channels; channel++) {
+    Vec *vectors[] = {&channel->data, &channel->mean,   &channel->weights,
+                      &channel->x,    &channel->centre, &channel->image};
+    FrameWeights *figures = &channel->frame_weights;
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+    PetscCall(PofSamplerDestroy(&channel->sampler));
+    PetscCall(PofTermDestroy(&channel->likelihood));
+    PetscCall(PofTermDestroy(&channel->prior));
+    PetscCall(BordersDestroy(&channel->borders));
+    PetscCall(AliasDestroy(&channel->blocks));
+    PetscCall(StationaryDestroy(&channel->roughness));
+    PetscCall(CameraDestroy(&channel->camera));
+    PetscCall(PetscFree2(channel->anchor.values, channel->anchor.built));
+    PetscCall(
+        PetscFree5(figures->counts, figures->typical, figures->greatest, channel->offsets, channel->work));
+  }
+  PetscCall(PetscFree(*model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Model SrModel(SrSettings *settings) { return (Model){settings, Build, SrDescribe, Destroy, SrEstimate}; }

@@ -1,0 +1,31 @@
+/* Unsupervised multi-frame super-resolution:  y_k = H_k x + offset_k + noise,  with a smoothness prior on x.
+ */
+#pragma once
+
+#include "models/model.h"
+#include "models/sr/burst.h"
+#include "models/sr/camera.h"
+
+typedef struct {
+  double fixed; /* 0 to sample it */
+  PofGammaPrior prior;
+} Precision;
+
+/* What a simulated file knows. */
+typedef struct {
+  char *path; /* of the HDF5 file with /truth; NULL if unknown */
+  double gamma_n, gamma_x;
+} Truth;
+
+typedef struct {
+  Burst burst;
+  Optics optics; /* with NULL shifts, the first build registers the frames and fills them in */
+  bool registered;
+  int channels;
+  int reference; /* a frame, or REFERENCE_MEDIAN */
+  bool noise_per_frame, offsets, marginal;
+  Precision gamma_n, gamma_x;
+  Truth truth;
+} SrSettings;
+
+Model SrModel(SrSettings *settings);

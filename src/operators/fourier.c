@@ -1,0 +1,96 @@
+#include "operators/fourier.h"
+
+/* Copies between the FFT's buffer, where a cell's phases are adjacent, and pixels in C order. */
+static void Interleave(const Fft *fft, const Grid *corner, bool to_pixels, double pixels[]) {
+  const Grid *grid = &fft->grid;
+  const int last = grid->axes - 1;
+  const int64_t d = grid->factor[last], length = corner->cells[last];
+  const Index lines = {corner->rows.count, last == 2 ? corner->cells[1] : 1, 1};
+
+  ForEachBelow (i, lines) {
+    const int64_t line =
+        last == 2 ? i[0] / grid->factor[0] * grid->cells[1] + i[1] / grid->factor[1] : i[0] / grid->factor[0];
+    const Index phase = {i[0] % grid->factor[0], i[1] % grid->factor[1], 0};
+    double *restrict buffer = FftLine(fft, line) + Ravel(phase, grid->factor);
+    double *restrict run = pixels + Ravel(i, corner->cells);
+    for (int64_t p = 0; p < d; p++) {
+      if (to_pixels)
+        for (int64_t j = p, b = p; j < length; j += d, b += fft->batch) run[j] = buffer[b];
+      else
+        for (int64_t j = p, b = p; j < length; j += d, b += fft->batch) buffer[b] = run[j];
+    }
+  }
+}
+
+PetscErrorCode FourierToPixels(Fourier *fourier, Vec x, const Grid *corner, Vec pixels) {
+  double *values;
+
+  PetscFunctionBegin;
+  PetscCall(DecimationToFrames(fourier->phases, x));
+  PetscCall(VecGetArrayWrite(pixels, &values));
+  Interleave(fourier->phases->fft, corner, true, values);
+  PetscCall(VecRestoreArrayWrite(pixels, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FourierFromPixels(Fourier *fourier, Vec pixels, InsertMode mode, Vec x) {
+  const double *values;
+
+  PetscFunctionBegin;
+  PetscCall(DecimationMakeFft(fourier->phases));
+  PetscCall(VecGetArrayRead(pixels, &values));
+  Interleave(fourier->phases->fft, &fourier->pixels, false, (double *)values);
+  PetscCall(VecRestoreArrayRead(pixels, &values));
+  PetscCall(DecimationFromFrames(fourier->phases, mode, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(Mat F, Vec x, Vec pixels) {
+  Fourier *fourier;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(F, &fourier));
+  PetscCall(FourierToPixels(fourier, x, &fourier->pixels, pixels));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyAdjoint(Mat F, Vec pixels, Vec x) {
+  Fourier *fourier;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(F, &fourier));
+  PetscCall(FourierFromPixels(fourier, pixels, INSERT_VALUES, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FourierCreate(Spectrum *spectrum, Fourier **handle) {
+  const Grid *grid = &spectrum->grid;
+  Fourier *fourier;
+  double *shifts;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&fourier));
+  *handle = fourier;
+  fourier->pixels = GridRefine(grid);
+  PetscCall(PetscMalloc1(spectrum->aliases * grid->axes, &shifts));
+  ForEachBelow (phase, grid->factor) {
+    for (int a = 0; a < grid->axes; a++)
+      shifts[Ravel(phase, grid->factor) * grid->axes + a] = (double)phase[a] / (double)grid->factor[a];
+  }
+  PetscCall(DecimationCreate(spectrum, NULL, spectrum->aliases, &fourier->phases));
+  PetscCall(DecimationSetShifts(fourier->phases, shifts));
+  PetscCall(PetscFree(shifts));
+  PetscCall(ShellCreate(grid->comm, (PetscInt)GridLocalSize(&fourier->pixels),
+                        (PetscInt)(SpectrumWaves(spectrum) * WAVE_DOUBLES), fourier, Multiply,
+                        MultiplyAdjoint, &fourier->F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FourierDestroy(Fourier **fourier) {
+  PetscFunctionBegin;
+  if (!*fourier) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DecimationDestroy(&(*fourier)->phases));
+  PetscCall(MatDestroy(&(*fourier)->F));
+  PetscCall(PetscFree(*fourier));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,22 @@
+/* The unitary map from a field's spectrum to its pixels, as a MatShell.
+ *
+ * The pixels of one phase are a frame with no blur and a shift of phase / factor, so this is a Decimation. */
+#pragma once
+
+#include "operators/decimation.h"
+
+typedef struct {
+  Grid pixels;
+  Decimation *phases;
+  Mat F; /* its rows are `pixels`; its transpose is its inverse */
+} Fourier;
+
+/* All collective. The spectrum must outlive it. */
+PetscErrorCode FourierCreate(Spectrum *spectrum, Fourier **fourier);
+PetscErrorCode FourierDestroy(Fourier **fourier);
+
+/* The field's pixels in `corner`, which is a GridCrop of `pixels`. */
+PetscErrorCode FourierToPixels(Fourier *fourier, Vec x, const Grid *corner, Vec pixels);
+
+/* x = F' pixels, or x += that. */
+PetscErrorCode FourierFromPixels(Fourier *fourier, Vec pixels, InsertMode mode, Vec x);

@@ -1,0 +1,1 @@
+program_sources += files('decimation.c', 'differences.c', 'fourier.c', 'psf.c', 'stationary.c')

@@ -1,0 +1,28 @@
+/* The blur between the field and a frame: the point-spread function, and the pixel that integrates it. */
+#pragma once
+
+#include "operators/fourier.h"
+
+/* Every rank holds all of it. */
+typedef struct {
+  double *values;             /* NULL for a Gaussian; else an array with sum 1, centred at shape / 2 */
+  Index shape;                /* of `values` */
+  double sigma[POF_MAX_AXES]; /* of a Gaussian, sampled at whole field pixels and scaled to sum 1 */
+  bool area;                  /* a frame pixel is the mean over its cell, not the value at its first phase */
+} Psf;
+
+/* A dense box of coefficients, at the offsets low <= i < low + shape. */
+typedef struct {
+  Index low, shape;
+  double *values;
+} Kernel;
+
+/* Collective. The transfer function of PSF and pixel, in the spectrum's layout. */
+PetscErrorCode PsfTransfer(const Psf *psf, Fourier *fourier, Wave transfer[]);
+
+/* How far from its centre, in field pixels, the PSF matters along an axis: 3 sigma for a Gaussian. */
+int64_t PsfReach(const Psf *psf, int axis);
+
+/* What the frame pixel at cell 0 reads from the field when shifted by a fraction of a cell, as far as the PSF
+ * reaches and a little beyond. Free kernel->values with PetscFree. */
+PetscErrorCode PsfKernel(const Psf *psf, const Grid *grid, const double fraction[], Kernel *kernel);

@@ -1,0 +1,97 @@
+#include "precondition/alias.h"
+
+PetscErrorCode AliasCreate(Decimation *frames, const Stationary *prior, AliasBlocks **handle) {
+  const size_t P = frames->spectrum->aliases, K = frames->frame_count;
+  AliasBlocks *blocks;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&blocks));
+  *handle = blocks;
+  *blocks = (AliasBlocks){.frames = frames, .prior = prior};
+  PetscCall(PetscCalloc3(K, &blocks->noise_precisions, PACK_KINDS * P * P, &blocks->gram, P * P + 2 * (P + K),
+                         &blocks->scratch));
+  PetscCall(EventRegister("PofAliasSolve", &blocks->event));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AliasDestroy(AliasBlocks **blocks) {
+  PetscFunctionBegin;
+  if (!*blocks) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree3((*blocks)->noise_precisions, (*blocks)->gram, (*blocks)->scratch));
+  PetscCall(PetscFree((*blocks)->spectra));
+  PetscCall(PetscFree(*blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void AliasSetPrecisions(AliasBlocks *blocks, const double noise_precisions[], double prior_precision) {
+  const Spectrum *spectrum = blocks->frames->spectrum;
+  const int P = spectrum->aliases, K = blocks->frames->frame_count;
+
+  blocks->prior_precision = prior_precision;
+  memmove(blocks->noise_precisions, noise_precisions, K * sizeof *noise_precisions);
+  for (int kind = 0; kind < 1 << spectrum->grid.axes; kind++) {
+    const Wave *E = blocks->frames->mixing + kind * K * P;
+    for (int i = 0; i < P; i++)
+      for (int j = 0; j < P; j++) {
+        Wave sum = {0};
+        for (int k = 0; k < K; k++)
+          sum = PlusTimes(sum, Scaled(Splat(noise_precisions[k]), Conjugate(E[k * P + i])), E[k * P + j]);
+        blocks->gram[(kind * P + i) * P + j] = sum;
+      }
+  }
+}
+
+INLINE void MultiplyBlocks(int P, const AliasBlocks *blocks, const Wave x[restrict], Wave y[restrict]) {
+  const Spectrum *spectrum = blocks->frames->spectrum;
+  const Wave *h = blocks->frames->transfer;
+  Wave *restrict blurred = blocks->scratch;
+
+  for (int64_t pack = 0; pack < spectrum->packs; pack++) {
+    const Wave *G = blocks->gram + spectrum->kinds[pack] * P * P;
+    for (int a = 0; a < P; a++) blurred[a] = Times(h[pack * P + a], x[pack * P + a]);
+    for (int a = 0; a < P; a++) {
+      const int64_t i = pack * P + a;
+      const Wave prior = Scaled(blocks->prior_precision * blocks->prior->symbol[i], x[i]);
+      y[i] = PlusTimes(prior, Conjugate(h[i]), MixAliases(G, P, a, blurred));
+    }
+  }
+}
+
+INLINE void SolveBlocks(int P, const AliasBlocks *blocks, const Wave y[restrict], Wave x[restrict]) {
+  for (int64_t pack = 0; pack < blocks->frames->spectrum->packs; pack++) {
+    AliasFactor(P, blocks, pack, blocks->scratch);
+    for (int a = 0; a < P; a++) x[pack * P + a] = y[pack * P + a];
+    BandSolve(P, P - 1, blocks->scratch, x + pack * P);
+  }
+}
+
+VECTORISED static void ApplyBlocks(const AliasBlocks *blocks, bool inverse, const Wave in[], Wave out[]) {
+  if (inverse) {
+    WithAliasCount(blocks->frames->spectrum->aliases, SolveBlocks, blocks, in, out);
+  } else {
+    WithAliasCount(blocks->frames->spectrum->aliases, MultiplyBlocks, blocks, in, out);
+  }
+}
+
+static PetscErrorCode Apply(const AliasBlocks *blocks, bool inverse, Vec from, Vec to) {
+  const Wave *in;
+  Wave *out;
+
+  PetscFunctionBegin;
+  PetscCall(GetWavesRead(from, &in));
+  PetscCall(GetWaves(to, &out));
+  ApplyBlocks(blocks, inverse, in, out);
+  PetscCall(RestoreWaves(to, &out));
+  PetscCall(RestoreWavesRead(from, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y) { return Apply(blocks, false, x, y); }
+
+PetscErrorCode AliasSolve(const AliasBlocks *blocks, Vec y, Vec x) {
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(blocks->event, 0, 0, 0, 0));
+  PetscCall(Apply(blocks, true, y, x));
+  PetscCall(PetscLogEventEnd(blocks->event, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,53 @@
+/* The alias blocks: Q for periodic borders and even weights, which is block diagonal in Fourier space.
+ *
+ * The block of one frame frequency is  diag(h)' G diag(h) + gamma_x diag(symbol),  with G = E' diag(gamma_k)
+ * E. G does not vary with the frequency, so a block is cheaper to build and factor again than to fetch from
+ * memory; none is stored, and the solve is always that of the current precisions. */
+#pragma once
+
+#include "operators/stationary.h"
+#include "precondition/banded.h"
+
+typedef struct {
+  Decimation *frames;
+  const Stationary *prior;
+  double *noise_precisions; /* gamma_k, times the frame's weight */
+  double prior_precision;
+  Wave *gram;    /* G[kind][alias][alias] */
+  Wave *spectra; /* of the data, [pack][k]; see alias_posterior.h */
+  Wave *scratch; /* a block, then room for two vectors of aliases and two of frames */
+  PetscLogEvent event;
+} AliasBlocks;
+
+/* The operators must outlive it. */
+PetscErrorCode AliasCreate(Decimation *frames, const Stationary *prior, AliasBlocks **blocks);
+PetscErrorCode AliasDestroy(AliasBlocks **blocks);
+
+/* Call it again when the shifts change, too. */
+void AliasSetPrecisions(AliasBlocks *blocks, const double noise_precisions[], double prior_precision);
+
+/* y = Q x, and x = Q^-1 y. Neither communicates. */
+PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y);
+PetscErrorCode AliasSolve(const AliasBlocks *blocks, Vec y, Vec x);
+
+/* Calls an INLINE kernel(P, ...), with the number of aliases P a constant for the common factors. */
+#define WithAliasCount(count, kernel, ...)                                                                   \
+  switch (count) {                                                                                           \
+  case 1: kernel(1, __VA_ARGS__); break;                                                                     \
+  case 4: kernel(4, __VA_ARGS__); break;                                                                     \
+  default: kernel(count, __VA_ARGS__);                                                                       \
+  }
+
+/* The Cholesky factor of one pack's blocks, in the form of banded.h. */
+INLINE void AliasFactor(int P, const AliasBlocks *blocks, int64_t pack, Wave L[restrict]) {
+  const Wave *G = blocks->gram + blocks->frames->spectrum->kinds[pack] * P * P;
+  const Wave *h = blocks->frames->transfer + pack * P;
+  const Lanes *symbol = blocks->prior->symbol + pack * P;
+
+  for (int i = 0; i < P; i++) {
+    Wave *row = L + BandRow(P - 1, i);
+    for (int j = 0; j < i; j++) row[j] = Times(G[i * P + j], Times(Conjugate(h[i]), h[j]));
+    row[i].re = G[i * P + i].re * Power(h[i]) + blocks->prior_precision * symbol[i];
+  }
+  BandFactor(P, P - 1, L);
+}

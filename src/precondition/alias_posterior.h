@@ -1,0 +1,28 @@
+/* What the alias blocks give in closed form once they hold complete frames: no FFT is needed for any of it.
+ */
+#pragma once
+
+#include "precondition/alias.h"
+
+/* All collective. */
+
+/* Transforms the frames and keeps their spectra. */
+PetscErrorCode AliasSetFrames(AliasBlocks *blocks, Vec frames);
+
+/* Follows a change of shifts, while the frames' buffer is as AliasSetFrames left it. */
+void AliasFollowShifts(AliasBlocks *blocks);
+
+/* eta ~ N(b, Q) as b + L epsilon, with L L' = Q: the law of the sum of the terms' perturbations, from one
+ * normal an unknown. With no stream, eta = b. */
+PetscErrorCode AliasPerturb(const AliasBlocks *blocks, const PofStream *stream, Vec eta);
+
+/* |y_k - H_k x|^2 for each frame, by Parseval. */
+PetscErrorCode AliasFrameEnergies(const AliasBlocks *blocks, Vec x, double energies[]);
+
+/* With the field integrated out, the frames have the density  const exp(-(log_determinant + misfit) / 2). */
+typedef struct {
+  double log_determinant; /* of Q */
+  double misfit;          /* the least value of sum gamma_k |y_k - H_k x|^2 + gamma_x |D x|^2 */
+} Evidence;
+
+PetscErrorCode AliasEvidence(const AliasBlocks *blocks, Evidence *evidence);

@@ -1,0 +1,98 @@
+#include "precondition/hole_set.h"
+
+static const double SCARCE = 0.4; /* the share of the usual data below which a cell is in a hole */
+enum { OVERLAP = 2 };             /* pixels that a hole extends under the data, beyond the PSF's reach */
+
+PetscErrorCode AlignWeights(const LocalModel *model, int k, double aligned[]) {
+  const double *weights, one = 1;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(model->weights, &weights));
+  for (int64_t i = 0; i < GridLocalSize(&model->grid); i++) aligned[i] = weights[i * model->frame_count + k];
+  PetscCall(VecRestoreArrayRead(model->weights, &weights));
+  for (int a = 0; a < model->grid.axes; a++)
+    if (WholeShift(model, k, a))
+      PetscCall(GridCorrelate(&model->grid, a, EDGE_WRAPS, -WholeShift(model, k, a), 1, &one, aligned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sums over a box of this radius around each cell. */
+static PetscErrorCode BoxSum(const Grid *grid, const Index radius, double values[]) {
+  PetscFunctionBegin;
+  for (int a = 0; a < grid->axes; a++) {
+    const int count = (int)(2 * radius[a] + 1);
+    double *ones;
+    PetscCall(PetscMalloc1(count, &ones));
+    for (int t = 0; t < count; t++) ones[t] = 1;
+    PetscCall(GridCorrelate(grid, a, EDGE_WRAPS, -radius[a], count, ones, values));
+    PetscCall(PetscFree(ones));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The data on each cell, and what the frames would put there with no masks, as shares of the usual amount. */
+static PetscErrorCode MeasureCoverage(const LocalModel *model, double actual[], double unmasked[],
+                                      double work[]) {
+  const Grid *grid = &model->grid;
+  double usual = 0;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < model->frame_count; k++) usual += model->typical[k];
+  for (int k = 0; k < model->frame_count; k++) {
+    PetscCall(AlignWeights(model, k, work));
+    ForEachCell (cell, grid) {
+      const int64_t i = GridOffset(grid, cell);
+      bool covered = true;
+      for (int a = 0; a < grid->axes; a++) covered = covered && FrameCovers(model, k, a, cell[a]);
+      actual[i] += work[i] / usual;
+      unmasked[i] += covered ? model->typical[k] / usual : 0;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int MarginsAt(const Grid *grid, const Slab uncovered[], const Index cell) {
+  int count = 0;
+  for (int a = 0; a < grid->axes; a++)
+    count += Wrap(cell[a] - uncovered[a].first, grid->cells[a]) < uncovered[a].count;
+  return count;
+}
+
+PetscErrorCode NumberHoleCells(const LocalModel *model, double numbers[], Slab *own) {
+  const Grid *grid = &model->grid;
+  const int64_t size = GridLocalSize(grid);
+  Index margin_width = {0}, overlap = {0};
+  Slab uncovered[POF_MAX_AXES];
+  double *masked, *unmasked, *hole = numbers;
+
+  PetscFunctionBegin;
+  for (int a = 0; a < grid->axes; a++) {
+    uncovered[a] = UncoveredCells(model, a);
+    margin_width[a] = grid->cells[a] - model->seen[a];
+    overlap[a] = (PsfReach(&model->psf, a) + OVERLAP + grid->factor[a] - 1) / grid->factor[a];
+  }
+  PetscCall(PetscCalloc2(size, &masked, size, &unmasked));
+  PetscCall(MeasureCoverage(model, masked, unmasked, hole));
+
+  /* A mask makes a hole where it takes most of the data from a cell and its neighbours. */
+  for (int64_t i = 0; i < size; i++) masked[i] = SCARCE * unmasked[i] - masked[i];
+  PetscCall(BoxSum(grid, (Index){1, 1, 1}, masked));
+  for (int64_t i = 0; i < size; i++) hole[i] = masked[i] = masked[i] > 1e-9;
+
+  /* The margin joins in near such a hole, and where it crosses another margin. */
+  PetscCall(BoxSum(grid, margin_width, masked));
+  ForEachCell (cell, grid) {
+    const int64_t i = GridOffset(grid, cell);
+    if (unmasked[i] < 2 * SCARCE && (masked[i] > 0 || MarginsAt(grid, uncovered, cell) > 1)) hole[i] = 1;
+  }
+  PetscCall(PetscFree2(masked, unmasked));
+  PetscCall(BoxSum(grid, overlap, hole));
+
+  int64_t end;
+  own->count = 0;
+  for (int64_t i = 0; i < size; i++) own->count += hole[i] > 0;
+  PetscCallMPI(MPI_Scan(&own->count, &end, 1, MPI_INT64_T, MPI_SUM, grid->comm));
+  own->first = end - own->count;
+  for (int64_t i = 0, next = own->first; i < size; i++) numbers[i] = hole[i] > 0 ? (double)next++ : -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

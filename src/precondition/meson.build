@@ -1,0 +1,2 @@
+program_sources += files('alias.c', 'alias_posterior.c', 'borders.c', 'hole.c', 'hole_set.c', 'margin.c',
+  'stencil.c')

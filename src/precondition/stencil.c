@@ -1,0 +1,111 @@
+#include "precondition/stencil.h"
+
+Slab UncoveredCells(const LocalModel *model, int axis) {
+  int64_t least = WholeShift(model, 0, axis), greatest = least;
+
+  if (model->seen[axis] == model->grid.cells[axis]) return (Slab){0};
+  for (int k = 1; k < model->frame_count; k++) {
+    least = PetscMin(least, WholeShift(model, k, axis));
+    greatest = PetscMax(greatest, WholeShift(model, k, axis));
+  }
+  return (Slab){model->seen[axis] + least, model->grid.cells[axis] - model->seen[axis] + greatest - least};
+}
+
+static PetscErrorCode AddFrame(Stencil *stencil, int k, double cut) {
+  const LocalModel *model = stencil->model;
+  double fraction[POF_MAX_AXES], peak = 0, sum = 0;
+  Index least = {0}, greatest = {0};
+  int count = stencil->starts[k];
+  Kernel kernel;
+
+  PetscFunctionBegin;
+  for (int a = 0; a < model->grid.axes; a++)
+    fraction[a] = model->shifts[k * model->grid.axes + a] - (double)WholeShift(model, k, a);
+  PetscCall(PsfKernel(&model->psf, &model->grid, fraction, &kernel));
+  PetscCall(PetscRealloc((count + Volume(kernel.shape)) * sizeof(Tap), &stencil->taps));
+  for (int64_t i = 0; i < Volume(kernel.shape); i++) peak = fmax(peak, fabs(kernel.values[i]));
+  ForEachBelow (i, kernel.shape) {
+    Tap tap = {.value = kernel.values[Ravel(i, kernel.shape)]};
+    if (fabs(tap.value) < cut * peak) continue;
+    for (int a = 0; a < POF_MAX_AXES; a++) {
+      tap.offset[a] = kernel.low[a] + i[a];
+      least[a] = PetscMin(least[a], tap.offset[a]);
+      greatest[a] = PetscMax(greatest[a], tap.offset[a]);
+      stencil->reach[a] = PetscMax(stencil->reach[a], greatest[a] - least[a]);
+    }
+    stencil->taps[count++] = tap;
+    sum += tap.value;
+  }
+  for (int t = stencil->starts[k]; t < count; t++) stencil->taps[t].value /= sum;
+  stencil->starts[k + 1] = count;
+  PetscCall(PetscFree(kernel.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StencilCreate(const LocalModel *model, double cut, Stencil *stencil) {
+  const Grid pixels = GridRefine(&model->grid);
+
+  PetscFunctionBegin;
+  *stencil = (Stencil){.model = model};
+  for (int a = 0; a < POF_MAX_AXES; a++) stencil->reach[a] = pixels.cells[a] > 1 ? 2 : 0; /* the prior's */
+  PetscCall(PetscCalloc1(model->frame_count + 1, &stencil->starts));
+  for (int k = 0; k < model->frame_count; k++) PetscCall(AddFrame(stencil, k, cut));
+  for (int a = 0; a < POF_MAX_AXES; a++) {
+    stencil->row.low[a] = -stencil->reach[a];
+    stencil->row.shape[a] = 2 * stencil->reach[a] + 1;
+  }
+  for (int t = 0; t < stencil->starts[model->frame_count]; t++)
+    stencil->taps[t].place = Ravel(stencil->taps[t].offset, stencil->row.shape);
+  PetscCall(PetscMalloc1(Volume(stencil->row.shape), &stencil->row.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StencilDestroy(Stencil *stencil) {
+  PetscFunctionBegin;
+  PetscCall(PetscFree(stencil->starts));
+  PetscCall(PetscFree(stencil->taps));
+  PetscCall(PetscFree(stencil->row.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* D'D */
+static void AddPrior(const Stencil *stencil, double centre[]) {
+  const Grid pixels = GridRefine(&stencil->model->grid);
+  DifferenceTap taps[MAX_DIFFERENCE_TAPS];
+  const int count = DifferenceTaps(&pixels, stencil->model->prior, taps);
+
+  for (int s = 0; s < count; s++)
+    for (int t = 0; t < count; t++)
+      if (taps[s].component == taps[t].component)
+        centre[Ravel(taps[t].offset, stencil->row.shape) - Ravel(taps[s].offset, stencil->row.shape)] +=
+            taps[s].value * taps[t].value;
+}
+
+/* Finds the cell whose frame pixel reads `pixel` through this tap, if there is one. */
+static bool CellOfTap(const Grid *grid, const Index pixel, const Tap *tap, Index cell) {
+  for (int a = 0; a < POF_MAX_AXES; a++) {
+    cell[a] = (pixel[a] - tap->offset[a]) / grid->factor[a];
+    if (cell[a] * grid->factor[a] != pixel[a] - tap->offset[a]) return false;
+  }
+  return true;
+}
+
+void StencilRow(Stencil *stencil, const Index pixel, CellWeight weight, const void *context, bool lumped) {
+  const LocalModel *model = stencil->model;
+  double *centre = stencil->row.values + Volume(stencil->row.shape) / 2;
+
+  memset(stencil->row.values, 0, Volume(stencil->row.shape) * sizeof *centre);
+  AddPrior(stencil, centre);
+  for (int k = 0; k < model->frame_count; k++) {
+    const Tap *first = stencil->taps + stencil->starts[k], *end = stencil->taps + stencil->starts[k + 1];
+    for (const Tap *own = first; own < end; own++) {
+      Index cell;
+      if (!CellOfTap(&model->grid, pixel, own, cell)) continue;
+      const double share = model->ratios[k] * weight(context, k, cell) * own->value;
+      if (lumped) *centre += fabs(share);
+      else if (share != 0)
+        for (const Tap *other = first; other < end; other++)
+          centre[other->place - own->place] += share * other->value;
+    }
+  }
+}

@@ -1,0 +1,55 @@
+/* Rows of Q / gamma_x in pixel space, with the frames' kernels cut short: what the local solves assemble. */
+#pragma once
+
+#include "operators/differences.h"
+#include "operators/psf.h"
+
+/* The super-resolution model, as a preconditioner sees it. The arrays are the caller's. */
+typedef struct {
+  Grid grid;
+  Index seen; /* the frames' shape; the rest of the torus is margin */
+  int frame_count;
+  const double *shifts; /* [k * axes + a] */
+  Psf psf;
+  Difference prior;
+  const double *ratios;  /* gamma_k / gamma_x */
+  const double *typical; /* each frame's mean weight, where it has any */
+  Vec weights;           /* on the torus, one component a frame */
+} LocalModel;
+
+/* A frame's shift in whole cells. Its pixel i looks at cell i + this. */
+INLINE int64_t WholeShift(const LocalModel *model, int k, int axis) {
+  return axis < model->grid.axes ? llround(model->shifts[k * model->grid.axes + axis]) : 0;
+}
+
+/* Whether frame k's rectangle covers this coordinate. */
+INLINE bool FrameCovers(const LocalModel *model, int k, int axis, int64_t cell) {
+  return Wrap(cell - WholeShift(model, k, axis), model->grid.cells[axis]) < model->seen[axis];
+}
+
+/* The cells along an axis that some frame does not cover. They run past the end of the torus. */
+Slab UncoveredCells(const LocalModel *model, int axis);
+
+typedef struct {
+  Index offset;
+  int64_t place; /* the offset, as a step within a row's box */
+  double value;
+} Tap;
+
+typedef struct {
+  const LocalModel *model;
+  int *starts; /* frame k has the taps starts[k] to starts[k + 1] */
+  Tap *taps;
+  Index reach; /* a row spans the offsets -reach to reach */
+  Kernel row;  /* the row last built */
+} Stencil;
+
+/* The weight of the pixel of frame k that looks at a cell, whose coordinates are not wrapped. */
+typedef double (*CellWeight)(const void *context, int k, const Index cell);
+
+/* Keeps the taps of at least `cut` times a kernel's largest. */
+PetscErrorCode StencilCreate(const LocalModel *model, double cut, Stencil *stencil);
+PetscErrorCode StencilDestroy(Stencil *stencil);
+
+/* Builds the row of one field pixel. `lumped` moves the data's part of it to the diagonal. */
+void StencilRow(Stencil *stencil, const Index pixel, CellWeight weight, const void *context, bool lumped);
