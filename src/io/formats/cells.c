@@ -47,7 +47,7 @@ PetscErrorCode LinesSplit(char *rest, Line **lines, int64_t *count) {
   PetscFunctionBegin;
   Simplify(rest);
   for (int64_t number = 1; rest; number++) {
-    char *text = TextTrim(strsep(&rest, "\n"));
+    char *whole = strsep(&rest, "\n"), *text = TextTrim(whole);
     const char *start = text + (*text == '"');
     const bool comment = (strspn(start, "#%`") > 0 || !strncmp(start, "//", 2)) && !IsErrorCell(start);
     if (comment) text += strspn(text, "#%`/");
@@ -55,7 +55,8 @@ PetscErrorCode LinesSplit(char *rest, Line **lines, int64_t *count) {
     if (!text[strspn(text, SEPARATORS "\"")]) continue;
     if (!(*count & (*count - 1))) /* full at each power of 2 */
       PetscCall(PetscRealloc((2 * *count + 1) * sizeof(Line), lines));
-    (*lines)[(*count)++] = (Line){TextTrim(text), number, comment};
+    text = TextTrim(text);
+    (*lines)[(*count)++] = (Line){text, number, comment, text > whole && text[-1] == '\t'};
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,7 @@ typedef struct {
   char *text;
   int64_t number;
   bool comment;
+  bool tabbed; /* a tab stands just before the text, and may end an empty cell */
 } Line;
 
 /* A walk along a line's cells. The separator ' ' stands for any run of blanks. */

@@ -192,17 +192,25 @@ static void DropUnits(char *text) {
   }
 }
 
-/* A header need not be separated as the rows are. Finds the way that gives one name a column. */
-static bool SplitHeader(const Reader *reader, const Line *line, Cells *header) {
-  const char separators[] = {reader->separator == ' ' ? '\t' : reader->separator, ';', ',', ' '};
+/* Whether the cells give one name a column. `wider` lets further names stand over empty columns. */
+static bool NamesColumns(const Reader *reader, Cells cells, bool wider) {
+  int count = 0;
 
-  for (size_t i = 0; i < (reader->width > 1 || reader->separator != ' ' ? sizeof separators : 1); i++) {
-    Cells cells = *header = (Cells){.next = line->text, .separator = separators[i]};
-    const bool may_be_wider =
-        i == 0 && reader->separator != ' ' && CountAxes(line->text) > 0; /* empty columns */
-    int count = 0;
-    while (count <= reader->width && CellsNext(&cells) && CountAxes(cells.cell) < 2) count++;
-    if (count == reader->width || (count > reader->width && may_be_wider)) return true;
+  while (count <= reader->width && CellsNext(&cells) && CountAxes(cells.cell) < 2) count++;
+  return count == reader->width || (count > reader->width && wider);
+}
+
+/* A header need not be separated as the rows are. pandas leaves the name of its index empty. */
+static bool SplitHeader(const Reader *reader, const Line *line, Cells *header) {
+  const bool blanks = reader->separator == ' ';
+
+  *header = (Cells){.next = line->text, .separator = blanks ? '\t' : reader->separator};
+  if (NamesColumns(reader, *header, !blanks && CountAxes(line->text) > 0)) return true;
+  *header = (Cells){.next = line->text - line->tabbed, .separator = '\t'};
+  if (line->tabbed && NamesColumns(reader, *header, false)) return true;
+  for (const char *separator = ";, "; *separator; separator++) {
+    *header = (Cells){.next = line->text, .separator = *separator};
+    if (NamesColumns(reader, *header, false)) return true;
   }
   return false;
 }

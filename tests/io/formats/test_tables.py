@@ -39,6 +39,8 @@ def ask(tmp_path, text, verb, *words):
         "Measured shifts\n0.5 -1.25\n2 0.003\n",
         "# one row per line, as row then column\n0.5 -1.25\n2 0.003\n",
         ",dx,dy,score\n0,-1.25,0.5,0.9\n1,0.003,2,0.8\n",
+        "\tdx\tdy\n0\t-1.25\t0.5\n1\t0.003\t2\n",
+        "\tdx\tdy\n\t-1.25\t0.5\n\t0.003\t2\n",
         ",,\n,dx,dy\n,-1.25,0.5\n,0.003,2\n",
         "dx,,dy,\n-1.25,,0.5,\n0.003,,2,\n",
         "file,dx,dy,note\nf2.png,-1.25,0.5,a little out of focus\nf10.png,0.003,2,\n",
