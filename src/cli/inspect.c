@@ -1,17 +1,123 @@
-/* pofield inspect */
+/* pofield inspect: how files read. The ranks share the rows, and read them a block at a time. */
 #include "cli/command.h"
 #include "io/formats/stack.h"
 
-static const Option inspect_options[] = {{0}};
+enum { BLOCK_VALUES = 1 << 18 };
+
+static const Option inspect_options[] = {{"json", NULL, NULL, "print one JSON object", 0}, {0}};
+
+typedef struct {
+  double least, greatest;
+  long double sum;
+  int64_t values;  /* that are finite, in all channels */
+  int64_t missing; /* pixels, in any channel */
+} Totals;
+
+/* `values` holds `pixels` for one channel after another. */
+static void AddPixels(const double values[], int64_t pixels, int channels, Totals *totals) {
+  Totals block = {.least = totals->least, .greatest = totals->greatest};
+
+  for (int64_t pixel = 0; pixel < pixels; pixel++) {
+    int finite = 0;
+    for (int channel = 0; channel < channels; channel++) {
+      const double value = values[channel * pixels + pixel];
+      if (!isfinite(value)) continue;
+      block.least = PetscMin(block.least, value);
+      block.greatest = PetscMax(block.greatest, value);
+      block.sum += value;
+      finite++;
+    }
+    block.values += finite;
+    block.missing += finite < channels;
+  }
+  *totals = (Totals){block.least, block.greatest, totals->sum + block.sum, totals->values + block.values,
+                     totals->missing + block.missing};
+}
+
+/* Rows count on through the frames; a volume's "row" is a plane. */
+static PetscErrorCode AddRows(Stack stack, Slab rows, Totals *totals) {
+  const StackInfo *info = StackGetInfo(stack);
+  const int64_t width = info->shape[1] * (info->axes == 3 ? info->shape[2] : 1);
+  const int64_t block = PetscMax(BLOCK_VALUES / width, 1), end = rows.first + rows.count;
+  PetscErrorCode code = PETSC_SUCCESS;
+  double *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(info->channels * block * width, &values));
+  for (int64_t row = rows.first, count = 0; row < end && !code; row += count) {
+    const int64_t frame = row / info->shape[0], first = row % info->shape[0];
+    count = PetscMin(block, PetscMin(end - row, info->shape[0] - first));
+    for (int channel = 0; channel < info->channels && !code; channel++)
+      code = StackRead(stack, frame, channel, first, count, values + channel * count * width);
+    if (!code) AddPixels(values, count * width, info->channels, totals);
+  }
+  PetscCall(PetscFree(values));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+static PetscErrorCode Measure(MPI_Comm comm, Stack stack, Totals *totals) {
+  const StackInfo *info = StackGetInfo(stack);
+
+  PetscFunctionBegin;
+  *totals = (Totals){.least = INFINITY, .greatest = -INFINITY};
+  CallTogether(comm,
+               AddRows(stack, SlabOf(info->frames * info->shape[0], RankIn(comm), SizeOf(comm)), totals));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals->least, 1, MPI_DOUBLE, MPI_MIN, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals->greatest, 1, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals->sum, 1, MPI_LONG_DOUBLE, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals->values, 1, MPI_INT64_T, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals->missing, 1, MPI_INT64_T, MPI_SUM, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Mean(const Totals *totals) {
+  return totals->values ? (double)(totals->sum / totals->values) : NAN;
+}
+
+/* With no finite value, min, max and mean are null. */
+static void PrintJson(const StackInfo *info, const Totals *totals) {
+  json_t *shape = json_pack("[I]", (json_int_t)info->frames);
+
+  for (int axis = 0; axis < info->axes; axis++) json_array_append_new(shape, json_integer(info->shape[axis]));
+  json_t *object =
+      json_pack("{ss so si sI so? so? so?}", "format", info->format, "shape", shape, "channels",
+                info->channels, "missing", (json_int_t)totals->missing, "min", json_real(totals->least),
+                "max", json_real(totals->greatest), "mean", json_real(Mean(totals)));
+  json_dumpf(object, stdout, 0);
+  json_decref(object);
+  printf("\n");
+}
+
+static void PrintWords(const StackInfo *info, const Totals *totals) {
+  printf("format    %s\nshape     %" PRId64 " %s%s of ", info->format, info->frames,
+         info->axes == 3 ? "volume" : "frame", info->frames == 1 ? "" : "s");
+  for (int axis = 0; axis < info->axes; axis++) printf("%s%" PRId64, axis ? " x " : "", info->shape[axis]);
+  printf(" (%srows x columns)\n", info->axes == 3 ? "planes x " : "");
+  printf("channels  %d\nmissing   %" PRId64 "\n", info->channels, totals->missing);
+  if (totals->values)
+    printf("min       %.9g\nmax       %.9g\nmean      %.9g\n", totals->least, totals->greatest, Mean(totals));
+}
 
 static PetscErrorCode Run(Options *options, PETSC_UNUSED int *status) {
+  MPI_Comm comm = PETSC_COMM_WORLD;
+  Totals totals;
   Stack stack;
 
   PetscFunctionBegin;
   Require(options->operands.count > 0, "inspect needs a file");
-  CallTogether(PETSC_COMM_WORLD,
+  CallTogether(comm,
                StackOpen(options->operands.count, (const char *const *)options->operands.words, &stack));
-  Say("%s: %" PRId64 " frames", StackGetInfo(stack)->format, StackGetInfo(stack)->frames);
+  const StackInfo *info = StackGetInfo(stack);
+  PetscCall(Measure(comm, stack, &totals));
+  const int64_t missing = totals.missing;
+  if (missing && info->alpha) { /* transparent pixels are missing, but their stored values count */
+    StackIgnoreAlpha(stack, true);
+    PetscCall(Measure(comm, stack, &totals));
+    totals.missing = missing;
+  }
+  if (RankIn(comm) == 0) (OptionGiven(options, "json") ? PrintJson : PrintWords)(info, &totals);
   PetscCall(StackClose(&stack));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -73,6 +73,7 @@ static PetscErrorCode Survey(Stack stack, int frame_axes) {
             "%s is %s but %s is not; convert one of them", source->name,
             info.channels == 3 ? "in colour" : "grey", first);
     stack->info.channels = PetscMax(stack->info.channels, info.channels);
+    stack->info.alpha |= source->alpha;
   }
   if (count > 1) stack->info.frames = count;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,6 +15,7 @@ typedef struct {
   int channels;                /* 1 or 3; alpha is not counted */
   int stored_axes;             /* of the first file's array, channels apart: 1 for a plain vector */
   const char *format;          /* of the first file: "png", "tiff", "fits", "jpeg", "npy" or "hdf5" */
+  bool alpha;                  /* some file has transparency */
 } StackInfo;
 
 /* Opens one stack, or one file a frame. A name may be a file, `file.h5:/dataset`, `file.fits[2]`, a folder of

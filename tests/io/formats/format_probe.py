@@ -3,7 +3,6 @@
 import atexit
 import functools
 import json
-import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -11,9 +10,7 @@ from typing import Any
 
 import numpy as np
 import pytest
-
-ROOT = Path(__file__).resolve().parents[3]
-BUILD = Path(os.environ.get("POFIELD", ROOT / "build/pofield")).resolve().parent
+from program import ENVIRONMENT, PROGRAM
 
 
 class Refused(Exception):
@@ -26,15 +23,13 @@ class Probe:
         self.noise = Path(self.scratch.name, "stderr")
         with self.noise.open("w") as noise:
             self.process = subprocess.Popen(
-                [BUILD / "tests/io/formats/probe"],
+                [PROGRAM.parent / "tests/io/formats/probe"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=noise,
                 cwd=folder,
                 encoding="utf-8",
-                env=os.environ
-                | {"OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
-                | environment,
+                env=ENVIRONMENT | environment,
             )
         atexit.register(self.close)
 

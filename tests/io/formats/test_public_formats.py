@@ -1,17 +1,11 @@
 """Files from other people's software read as Pillow, tifffile and astropy read them."""
 
-import os
-from pathlib import Path
-
 import numpy as np
-import pytest
 import tifffile
 from astropy.io import fits
-from format_probe import ROOT, read
+from format_probe import read
 from PIL import Image
-
-FOLDER = Path(os.environ.get("POFIELD_DATA", ROOT / "../shared/data")) / "formats"
-pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="no public data; set POFIELD_DATA")
+from program import public_data
 
 
 def assert_same(path, want, tolerance=0.0):
@@ -21,14 +15,14 @@ def assert_same(path, want, tolerance=0.0):
 
 
 def test_fits():
-    for path in (FOLDER / "fits").glob("*.fits"):
+    for path in public_data("formats/fits").glob("*.fits"):
         assert_same(
             path, fits.getdata(path), 1e-7 if path.name == "scale.fits" else 0
         )  # astropy scales in float32
 
 
 def test_png():
-    for path in (FOLDER / "png").glob("*.png"):
+    for path in public_data("formats/png").glob("*.png"):
         got, image = read(path)[0], Image.open(path)
         depth = int(path.stem[-2:])
         if image.mode == "I":
@@ -41,7 +35,7 @@ def test_png():
 
 
 def test_tiff():
-    for path in (FOLDER / "tiff").glob("*.tif*"):
+    for path in public_data("formats/tiff").glob("*.tif*"):
         with tifffile.TiffFile(path) as file:
             page = file.pages[0]
             if path.name == "shapes_lzw_predictor3.tif":  # neither decodes it, but it has an 8-bit twin
