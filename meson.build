@@ -30,6 +30,7 @@ subdir('src/operators')
 subdir('src/precondition')
 subdir('src/io')
 subdir('src/models')
+subdir('src/report')
 subdir('src/cli')
 
 parts = static_library('parts', library_sources, program_sources, include_directories: includes,

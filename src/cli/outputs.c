@@ -3,6 +3,7 @@
 
 #include "cli/host.h"
 #include "cli/progress.h"
+#include "report/report.h"
 
 static void SetInteger(json_t *object, const char *name, int64_t value) {
   json_object_set_new(object, name, json_integer(value));
@@ -46,6 +47,7 @@ static PetscErrorCode WriteOnOneRank(const Job *job, Result *result) {
   json_array_extend(warnings, job->warnings);
   PetscCall(SummaryWrite(result->summary, PathIn(result->folder, "summary.json").text));
   PetscCall(ResultExport(result));
+  PetscCall(ReportWrite(result->folder));
   SaySummary(unsaid, result->folder);
   json_decref(unsaid);
   PetscFunctionReturn(PETSC_SUCCESS);

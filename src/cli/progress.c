@@ -112,5 +112,5 @@ void SaySummary(const json_t *summary, const char *folder) {
     Say("  The 99%% intervals hold the truth at %.1f%% of pixels.", 100 * Number(truth, "coverage_99"));
   json_array_foreach(json_object_get(summary, "warnings"), i, value)
       Say("Warning: %s", json_string_value(value));
-  Say("The mean and its standard deviation are in %s/result.h5.", folder);
+  Say("Open %s/report.html. The mean and its standard deviation are in result.h5 beside it.", folder);
 }

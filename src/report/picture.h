@@ -1,0 +1,17 @@
+/* Numbers as colours, and rasters as PNG. */
+#pragma once
+
+#include "report/raster.h"
+
+typedef enum { GREYS, HEAT } Palette;
+
+typedef struct {
+  Range range;
+  Palette palette; /* for one channel; three are red, green and blue */
+} Scale;
+
+/* With `upward`, the first row is at the bottom. */
+PetscErrorCode PictureWrite(FILE *stream, const Raster *raster, Scale scale, bool upward);
+
+/* The same, as a data: address. */
+PetscErrorCode PictureEmbed(FILE *page, const Raster *raster, Scale scale, bool upward);

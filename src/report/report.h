@@ -1,0 +1,8 @@
+/* report.html and mean.png, drawn from whatever result.h5 and summary.json hold. No model is known here. */
+#pragma once
+
+#include "core/together.h"
+
+/* On the rank that calls it, in little memory at any size. A missing or damaged folder is refused as a user's
+ * input, and then an earlier report stays as it was. */
+PetscErrorCode ReportWrite(const char *folder);

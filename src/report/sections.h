@@ -1,0 +1,19 @@
+/* The parts of the page, in their order. Each draws what the outcome holds, and nothing if it holds none.
+ *
+ * Each also limits its own size, so that the page stays under 5 MB: 3 MB of pictures, 1 MB of plots, and
+ * less than that of tables. */
+#pragma once
+
+#include "report/plot.h"
+
+void PutVerdict(FILE *page, const Outcome *outcome);
+PetscErrorCode PutFields(FILE *page, const Outcome *outcome);
+PetscErrorCode PutParameters(FILE *page, const Outcome *outcome);
+PetscErrorCode PutFrames(FILE *page, const Outcome *outcome);
+void PutLists(FILE *page, const Outcome *outcome);
+PetscErrorCode PutSolver(FILE *page, const Outcome *outcome);
+void PutCost(FILE *page, const Outcome *outcome);
+void PutSettings(FILE *page, const Outcome *outcome);
+
+/* mean.png */
+PetscErrorCode WriteMeanPicture(FILE *stream, const Outcome *outcome);
