@@ -6,9 +6,13 @@ endif
 
 # Each folder adds 'name': [files, rank counts].
 unit_tests = {}
+subdir('core')
+subdir('grid')
+subdir('operators')
 subdir('io/formats')
+subdir('models/sr')
 
-support = static_library('support', 'support/harness.c', dependencies: [internal, cmocka])
+support = static_library('support', 'support/algebra.c', 'support/harness.c', dependencies: [internal, cmocka])
 test_environment = {
   'CMOCKA_TEST_ABORT': '1', # a failure on one rank must not leave the others waiting
   'OMPI_ALLOW_RUN_AS_ROOT': '1',

@@ -1,4 +1,5 @@
 /* Starts MPI and PETSc, runs one command, and turns a failure into one line and an exit status. */
+#include "cli/allocator.h"
 #include "cli/command.h"
 #include "cli/help.h"
 #include "cli/host.h"
@@ -81,6 +82,7 @@ int main(int argc, char **argv) {
   int status = EXIT_SUCCESS;
 
   HostPrepare();
+  if (!getenv("POFIELD_TRACEBACK")) UseLargePages(); /* else PETSc's -malloc_debug may take over */
   MPI_Init(&argc, &argv);
   MPI_Comm_dup(MPI_COMM_WORLD, &last_resort);
   const Words own = StartPetsc(argc, argv, &failure);

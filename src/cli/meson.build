@@ -1,4 +1,4 @@
-program_sources += files('capacity.c', 'config.c', 'help.c', 'host.c', 'optics.c', 'options.c', 'outputs.c',
+program_sources += files('allocator.c', 'capacity.c', 'config.c', 'help.c', 'host.c', 'optics.c', 'options.c', 'outputs.c',
   'petsc_options.c', 'progress.c', 'sampling.c', 'say.c', 'sweeps.c', 'values.c')
 
 command_sources = files(

@@ -23,6 +23,18 @@ const Option sampling_options[] = {
     {"config", "FILE", NULL, "more options, one a line; the command line wins", OPTION_FREE},
     {0}};
 
+PetscErrorCode ReadPrecision(const Options *options, const char *name, Precision *precision) {
+  char prior[64];
+
+  PetscFunctionBegin;
+  snprintf(prior, sizeof prior, "%s-prior", name);
+  Require(!OptionGiven(options, name) || !OptionGiven(options, prior),
+          "--%s holds it fixed, so --%s has no use", name, prior);
+  PetscCall(OptionPositive(options, name, &precision->fixed));
+  PetscCall(OptionGammaPrior(options, prior, &precision->prior));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static bool IsAuto(const Options *options, const char *name) {
   return strcmp(OptionText(options, name), "auto") == 0;
 }

@@ -6,5 +6,8 @@
 
 extern const Option sampling_options[];
 
+/* Reads the pair of options --NAME V and --NAME-prior SHAPE,RATE. */
+PetscErrorCode ReadPrecision(const Options *options, const char *name, Precision *precision);
+
 /* Collective on PETSC_COMM_WORLD. */
 PetscErrorCode RunSampling(Options *options, const Model *model, int *status);

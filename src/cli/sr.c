@@ -105,16 +105,6 @@ static PetscErrorCode ImagineFrames(const Options *options, SrSettings *settings
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadPrecision(const Options *options, const char *name, const char *prior,
-                                    Precision *precision) {
-  PetscFunctionBegin;
-  Require(!OptionGiven(options, name) || !OptionGiven(options, prior),
-          "--%s holds it fixed, so --%s has no use", name, prior);
-  PetscCall(OptionPositive(options, name, &precision->fixed));
-  PetscCall(OptionGammaPrior(options, prior, &precision->prior));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   const bool imagined =
       OptionGiven(options, "dry-run") && OptionGiven(options, "size") && options->operands.count == 0;
@@ -132,8 +122,8 @@ static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   PetscCall(OptionChoice(options, "noise", &noise));
   PetscCall(OptionChoice(options, "offsets", &offsets));
   PetscCall(OptionChoice(options, "hyper", &hyper));
-  PetscCall(ReadPrecision(options, "gamma-n", "gamma-n-prior", &settings->gamma_n));
-  PetscCall(ReadPrecision(options, "gamma-x", "gamma-x-prior", &settings->gamma_x));
+  PetscCall(ReadPrecision(options, "gamma-n", &settings->gamma_n));
+  PetscCall(ReadPrecision(options, "gamma-x", &settings->gamma_x));
   Require(!noise || !settings->gamma_n.fixed,
           "--gamma-n holds one noise precision, so --noise per-frame has no use");
   settings->reference = (int)reference;

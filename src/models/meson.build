@@ -1,2 +1,4 @@
+program_sources += files('model.c')
+subdir('prior')
 subdir('registration')
 subdir('sr')

@@ -9,6 +9,11 @@ typedef struct {
   bool precondition;
 } SolverSettings;
 
+typedef struct {
+  double fixed; /* 0 to sample it */
+  PofGammaPrior prior;
+} Precision;
+
 /* What a job will need, worked out without allocating it. */
 typedef struct {
   double bytes;          /* on the fullest rank, beyond the program itself */
@@ -41,3 +46,9 @@ typedef struct {
 INLINE double Dispersion(const PofSweep *start, int index) {
   return start->chain ? exp2(2 * PofStreamUniform(PofStreamFork(start->stream, INT32_MAX), index) - 1) : 1;
 }
+
+/* Adds a term's Gibbs step. A fixed precision is set instead, and still traced. */
+PetscErrorCode AddPrecision(PofGibbs gibbs, const char *name, PofTerm term, Vec x, Precision precision);
+
+/* Makes a Digest of some input part of the run's fingerprint. */
+PetscErrorCode AddDigest(PofGibbs gibbs, const char *name, uint64_t digest);

@@ -10,6 +10,8 @@ static const double KERNEL_CUT = 5e-3;
 static const double WIDEST_ROW = 2500;      /* entries; wider rows have their data term lumped */
 static const double LARGEST_FACTORED = 3e6; /* unknowns; larger holes get multigrid */
 
+static const double LARGEST_REPEATED = 3e6; /* entries; larger matrices are factored in parallel */
+
 struct HoleData {
   PetscInt *pixels; /* where each of this rank's unknowns stands among its pixels */
   Vec residual, answer;
@@ -143,21 +145,34 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The best direct solver that this PETSc has. Without a parallel one, each rank factors the whole. */
-static PetscErrorCode ChooseSolver(PC solver, double unknowns) {
+static PetscErrorCode UseCholesky(PC solver) {
   const bool alone = SizeOf(CommOf(solver)) == 1;
 
   PetscFunctionBegin;
+  PetscCall(PCSetType(solver, PCCHOLESKY));
+  if (!alone) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERMUMPS));
+  else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERCHOLMOD));
+  else PetscCall(PCFactorSetMatOrderingType(solver, MATORDERINGND));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A small factor is quicker to keep whole on every rank than to share. */
+static PetscErrorCode ChooseSolver(PC solver, Mat A, double unknowns) {
+  MatInfo info;
+  KSP own;
+  PC inner;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
   if (unknowns > LARGEST_FACTORED) {
     PetscCall(PCSetType(solver, PCGAMG));
-  } else if (alone && PetscDefined(HAVE_SUITESPARSE)) {
-    PetscCall(PCSetType(solver, PCCHOLESKY));
-    PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERCHOLMOD));
-  } else if (PetscDefined(HAVE_MUMPS)) {
-    PetscCall(PCSetType(solver, PCCHOLESKY));
-    PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERMUMPS));
+  } else if (SizeOf(CommOf(A)) == 1 || (info.nz_used > LARGEST_REPEATED && PetscDefined(HAVE_MUMPS))) {
+    PetscCall(UseCholesky(solver));
   } else {
-    PetscCall(PCSetType(solver, alone ? PCLU : PCREDUNDANT));
+    PetscCall(PCSetType(solver, PCREDUNDANT));
+    PetscCall(PCRedundantGetKSP(solver, &own));
+    PetscCall(KSPGetPC(own, &inner));
+    PetscCall(UseCholesky(inner));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,8 +198,8 @@ PetscErrorCode HoleCreate(const LocalModel *model, Hole *handle) {
     PetscCall(PCCreate(grid->comm, &hole->solver));
     PetscCall(PCSetOptionsPrefix(hole->solver, "hole_"));
     PetscCall(PCSetOperators(hole->solver, A, A));
+    PetscCall(ChooseSolver(hole->solver, A, unknowns));
     PetscCall(MatDestroy(&A));
-    PetscCall(ChooseSolver(hole->solver, unknowns));
     PetscCall(PCSetFromOptions(hole->solver));
     PetscCall(PCSetUp(hole->solver));
     PetscCall(EventRegister("PofHoleSolve", &hole->event));

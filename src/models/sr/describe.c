@@ -1,7 +1,7 @@
 /* What super-resolution adds to a result: a frame, the shifts, the residuals, and warnings about the fit. */
 #include "models/sr/marginal.h"
 
-static const double MISFIT_SHARED = 2, MISFIT_PER_FRAME = 5; /* times the median residual */
+static const double MISFIT_SHARED = 2.5, MISFIT_PER_FRAME = 5; /* times the median residual */
 
 /* The frame nearest to the field's own grid, among those that are nearly as complete as any. */
 static int ShownFrame(const Channel *channel) {
@@ -124,6 +124,10 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
   json_object_set_new(result->summary, "frame_shown", json_integer(shown.frame));
   PetscCall(
       ResultAddNumbers(result, "shifts", 2, (int64_t[]){optics->frame_count, optics->axes}, optics->shifts));
+  json_t *torus = json_array();
+  for (int a = 0; a < optics->axes; a++)
+    json_array_append_new(torus, json_integer(sr->channels[0].camera.fourier->pixels.cells[a]));
+  json_object_set_new(result->summary, "torus", torus);
   PetscCall(PetscCalloc1(optics->frame_count, &residuals));
   PetscCall(MeasureResiduals(sr, residuals));
   PetscCall(ResultAddNumbers(result, "residuals", 1, (int64_t[]){optics->frame_count}, residuals));

@@ -60,11 +60,10 @@ static PetscErrorCode AddDigests(const Channel *channel, int colour, uint64_t di
   PetscCallMPI(
       MPI_Allreduce(MPI_IN_PLACE, digests, channel->frame_count, MPI_UINT64_T, MPI_SUM, channel->comm));
   for (int k = 0; k < channel->frame_count; k++) {
-    char name[96], value[32];
+    char name[96];
     snprintf(name, sizeof name, "frame %d%s (with its mask and weights)", k,
              (const char *[]){"", ", green", ", blue"}[colour]);
-    snprintf(value, sizeof value, "digest %016" PRIx64, digests[k]);
-    PetscCall(PofGibbsAddSetting(gibbs, name, value));
+    PetscCall(AddDigest(gibbs, name, digests[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -57,29 +57,17 @@ static PetscErrorCode MakeImage(PETSC_UNUSED const PofSweep *sweep, void *contex
   return FourierToPixels(channel->camera.fourier, channel->x, &channel->camera.image, channel->image);
 }
 
-/* A precision that has no Gibbs step of its own is still traced. */
-static PetscErrorCode AddPrecision(const Channel *channel, PofGibbs gibbs, const char *name, PofTerm term,
-                                   Precision precision, bool stepped) {
-  double *values;
-  int count;
-
-  PetscFunctionBegin;
-  PetscCall(PofTermGetPrecisions(term, &count, &values));
-  if (stepped && !precision.fixed)
-    PetscCall(PofGibbsAddPrecisionStep(gibbs, name, term, channel->x, precision.prior));
-  else PetscCall(PofGibbsAddScalars(gibbs, name, POF_PARAMETER, count, values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
   const SrSettings *settings = channel->settings;
   const Grid *image = &channel->camera.image;
 
   PetscFunctionBegin;
   PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", StartChannel, channel));
-  PetscCall(AddPrecision(channel, gibbs, "gamma_n", channel->likelihood, settings->gamma_n,
-                         !settings->marginal || channel->noise_count > 1));
-  PetscCall(AddPrecision(channel, gibbs, "gamma_x", channel->prior, settings->gamma_x, !settings->marginal));
+  if (settings->marginal && channel->noise_count == 1)
+    PetscCall(PofGibbsAddScalars(gibbs, "gamma_n", POF_PARAMETER, 1, channel->gamma_n));
+  else PetscCall(AddPrecision(gibbs, "gamma_n", channel->likelihood, channel->x, settings->gamma_n));
+  if (settings->marginal) PetscCall(PofGibbsAddScalars(gibbs, "gamma_x", POF_PARAMETER, 1, channel->gamma_x));
+  else PetscCall(AddPrecision(gibbs, "gamma_x", channel->prior, channel->x, settings->gamma_x));
   if (settings->offsets) {
     PetscCall(PofGibbsAddScalars(gibbs, "offsets", POF_PARAMETER, channel->frame_count, channel->offsets));
     PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "offsets", DrawOffsets, channel));
@@ -91,6 +79,7 @@ static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
   }
   PetscCall(PofGibbsAddDrawStep(gibbs, "field", channel->sampler, channel->x));
   PetscCall(GridCreateVec(image, 1, &channel->image));
+  PetscCall(DecimationMakeFft(channel->camera.fourier->phases)); /* planning belongs to the set-up */
   PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, channel));
   PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, channel->image));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,13 +98,6 @@ static PetscErrorCode BuildChannel(Channel *channel, int colour, PofGibbs gibbs)
   PetscCall(BuildSampler(channel, gibbs));
   PetscCall(ListSteps(channel, gibbs));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AddDigest(PofGibbs gibbs, const char *name, int64_t count, const double values[]) {
-  char text[32];
-
-  snprintf(text, sizeof text, "digest %016" PRIx64, Digest(0, count, values));
-  return PofGibbsAddSetting(gibbs, name, text);
 }
 
 static PetscErrorCode FindShifts(SrSettings *settings, MPI_Comm comm) {
@@ -143,9 +125,11 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
 
   PetscFunctionBegin;
   if (!optics->shifts) PetscCall(FindShifts(settings, comm));
-  if (!settings->registered) PetscCall(AddDigest(gibbs, "--shifts", K * optics->axes, optics->shifts));
-  PetscCall(AddDigest(gibbs, "--psf", psf->values ? Volume(psf->shape) : optics->axes,
-                      psf->values ? psf->values : psf->sigma));
+  if (!settings->registered)
+    PetscCall(AddDigest(gibbs, "--shifts", Digest(0, K * optics->axes, optics->shifts)));
+  PetscCall(AddDigest(gibbs, "--psf",
+                      psf->values ? Digest(0, Volume(psf->shape), psf->values)
+                                  : Digest(0, optics->axes, psf->sigma)));
   PetscCall(PetscNew(&sr));
   *model = sr;
   sr->settings = settings;

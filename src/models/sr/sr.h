@@ -6,11 +6,6 @@
 #include "models/sr/burst.h"
 #include "models/sr/camera.h"
 
-typedef struct {
-  double fixed; /* 0 to sample it */
-  PofGammaPrior prior;
-} Precision;
-
 /* What a simulated file knows. */
 typedef struct {
   char *path; /* of the HDF5 file with /truth; NULL if unknown */

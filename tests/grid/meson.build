@@ -1,0 +1,1 @@
+unit_tests += {'grid': [files('test_grid.c'), [1, 2, 3]]}

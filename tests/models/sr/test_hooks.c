@@ -1,0 +1,160 @@
+/* Each fused hook of super-resolution against the plain sum of its terms. */
+#include "../../support/algebra.h"
+
+#include "models/sr/channel.h"
+
+#include <unistd.h>
+
+enum { K = 4 };
+
+typedef struct {
+  Optics optics;
+  bool holes, per_frame;
+} Case;
+
+static double shifts[] = {0, 0, 0.3, -1.7, 0.45, 0.8, -0.25, -0.9, 0.15, 1.2, 0.6, -0.4};
+
+static const Case cases[] = {
+    {{2, {4, 7, 1}, {2, 2, 1}, {.sigma = {0.6, 1.1}, .area = true}, false, K, shifts}, false, false},
+    {{2, {5, 6, 1}, {3, 1, 1}, {.sigma = {0.5, 0.3}}, false, K, shifts}, false, true},
+    {{3, {4, 3, 2}, {2, 1, 2}, {.sigma = {0.5, 0.5, 0.5}}, false, K, shifts}, false, false},
+    {{2, {4, 5, 1}, {2, 2, 1}, {.sigma = {0.5, 0.5}}, false, K, shifts}, true, true},
+    {{2, {7, 5, 1}, {2, 3, 1}, {.sigma = {1, 0.7}, .area = true}, true, K, shifts}, true, false},
+};
+
+typedef struct {
+  SrSettings settings;
+  SolverSettings solver;
+  PofGibbs gibbs;
+  void *model;
+  Channel *channel;
+  PofSampler plain; /* the same terms, with no hooks */
+  char path[64];
+  Vec a, b;
+} Fixture;
+
+static void WriteFrames(const Case *chosen, const char *path) {
+  const int64_t *seen = chosen->optics.seen, count = K * Volume(seen);
+  const hid_t file = H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT);
+  double values[200];
+
+  PofStreamNormals(PofStreamFromSeed(1), 0, count, values);
+  for (int64_t i = 3; i < count && chosen->holes; i += 7) values[i] = NAN;
+  OK(DatasetCreate(file, "frames", H5T_IEEE_F64LE, chosen->optics.axes + 1,
+                   (int64_t[]){K, seen[0], seen[1], seen[2]}));
+  OK(DatasetWrite(file, "frames", 0, count, values));
+  H5Fclose(file);
+}
+
+static void Open(const Case *chosen, Fixture *f) {
+  *f = (Fixture){.settings = {.burst.saturation = INFINITY,
+                              .optics = chosen->optics,
+                              .channels = 1,
+                              .noise_per_frame = chosen->per_frame,
+                              .offsets = chosen->per_frame},
+                 .solver.precondition = true,
+                 .path = "/tmp/pofield-hooks-XXXXXX"};
+  close(mkstemp(f->path)); /* each rank has its own copy */
+  WriteFrames(chosen, f->path);
+  OK(StackOpen(1, (const char *[]){f->path}, &f->settings.burst.frames));
+  OK(PofGibbsCreate(PETSC_COMM_WORLD, 0, 0, 2, &f->gibbs));
+  OK(SrModel(&f->settings).build(&f->settings, &f->solver, PETSC_COMM_WORLD, f->gibbs, &f->model));
+  OK(PofGibbsRun(f->gibbs, 2));
+  f->channel = ((Sr *)f->model)->channels;
+  OK(f->channel->sampler->hooks.prepare(f->channel));
+  OK(PofSamplerCreate(f->channel->x, &f->plain));
+  OK(PofSamplerAddTerm(f->plain, f->channel->likelihood) || PofSamplerAddTerm(f->plain, f->channel->prior));
+  OK(VecDuplicate(f->channel->x, &f->a) || VecDuplicate(f->channel->x, &f->b));
+}
+
+static void Close(Fixture *f) {
+  OK(VecDestroy(&f->a) || VecDestroy(&f->b) || PofSamplerDestroy(&f->plain) || PofGibbsDestroy(&f->gibbs));
+  OK(SrModel(&f->settings).destroy(&f->model) || BurstClose(&f->settings.burst));
+  unlink(f->path);
+}
+
+static void InEveryCase(void (*check)(Fixture *)) {
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
+    Fixture f;
+    Open(&cases[i], &f);
+    check(&f);
+    Close(&f);
+  }
+}
+
+static void RandomField(const Fixture *f, uint64_t seed, Vec x) {
+  Vec pixels;
+
+  OK(MatCreateVecs(f->channel->camera.fourier->F, NULL, &pixels));
+  OK(PofStreamFill(PofStreamFromSeed(seed), pixels));
+  OK(MatMultTranspose(f->channel->camera.fourier->F, pixels, x));
+  OK(VecDestroy(&pixels));
+}
+
+static void CheckProduct(Fixture *f) {
+  RandomField(f, 1, f->channel->x);
+  OK(MatMult(f->channel->sampler->Q, f->channel->x, f->a) || MatMult(f->plain->Q, f->channel->x, f->b));
+  assert_close(RelativeDistance(f->a, f->b), 0, 1e-13);
+}
+
+static void CheckEnergies(Fixture *f) {
+  for (int k = 0; k < 2; k++) {
+    PofTerm term = f->plain->terms[k];
+    double fused[K], plain[K];
+    assert_non_null(term->energy_hook);
+    OK(PofTermEnergy(term, f->channel->x, fused));
+    OK(PofTermSetEnergyHook(term, NULL, NULL) || PofTermEnergy(term, f->channel->x, plain));
+    for (int c = 0; c < term->components; c++) assert_close(fused[c] / plain[c], 1, 1e-11);
+  }
+}
+
+/* The mean must be b exactly. The variance along v must be v'Q v, for directions from rough to smooth. */
+static void CheckPerturbation(Fixture *f) {
+  enum { DRAWS = 1500, PROBES = 4 };
+  double along[PROBES], sums[PROBES] = {0}, variance;
+  Vec *probes;
+
+  OK(VecSet(f->b, 0) || PofTermPerturbAdd(f->channel->likelihood, NULL, f->b) ||
+     PofTermPerturbAdd(f->channel->prior, NULL, f->b));
+  OK(f->channel->sampler->hooks.perturb(f->channel, NULL, f->a));
+  assert_close(RelativeDistance(f->a, f->b), 0, 1e-13);
+  OK(VecDuplicateVecs(f->a, PROBES, &probes));
+  RandomField(f, 2, probes[1]);
+  OK(MatMult(f->plain->Q, probes[1], probes[0]));
+  for (int p = 2; p < PROBES; p++) OK(AliasSolve(f->channel->blocks, probes[p - 1], probes[p]));
+  for (int t = 0; t < DRAWS; t++) {
+    const PofStream stream = PofStreamFromSeed(t);
+    OK(f->channel->sampler->hooks.perturb(f->channel, &stream, f->a));
+    OK(VecAXPY(f->a, -1, f->b) || VecMDot(f->a, PROBES, probes, along));
+    for (int p = 0; p < PROBES; p++) sums[p] += along[p] * along[p] / DRAWS;
+  }
+  for (int p = 0; p < PROBES; p++) {
+    OK(MatMult(f->plain->Q, probes[p], f->a) || VecDot(f->a, probes[p], &variance));
+    assert_close(sums[p] / variance, 1, 4 * sqrt(2.0 / DRAWS));
+  }
+  OK(VecDestroyVecs(PROBES, &probes));
+}
+
+/* It is the inverse for even weights, and otherwise symmetric and positive. */
+static void CheckPreconditioner(Fixture *f) {
+  double forth, back;
+  Vec x = f->channel->x;
+  PC pc;
+
+  OK(KSPGetPC(f->channel->sampler->ksp, &pc));
+  RandomField(f, 3, x);
+  OK(MatMult(f->plain->Q, x, f->a) || PCApply(pc, f->a, f->b));
+  if (f->channel->even) assert_close(RelativeDistance(f->b, x), 0, 1e-9);
+  OK(VecDot(f->a, f->b, &forth));
+  assert_true(forth > 0);
+  OK(VecDot(x, f->b, &forth) || PCApply(pc, x, f->b) || VecDot(f->a, f->b, &back));
+  assert_close(forth / back, 1, 1e-9);
+}
+
+TEST(the_product) { InEveryCase(CheckProduct); }
+TEST(the_energies) { InEveryCase(CheckEnergies); }
+TEST(the_perturbation) { InEveryCase(CheckPerturbation); }
+TEST(the_preconditioner) { InEveryCase(CheckPreconditioner); }
+
+TEST_MAIN(cmocka_unit_test(the_product), cmocka_unit_test(the_energies), cmocka_unit_test(the_perturbation),
+          cmocka_unit_test(the_preconditioner))

@@ -1,0 +1,1 @@
+unit_tests += {'operators': [files('test_operators.c'), [1, 2, 3]]}
