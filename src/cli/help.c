@@ -3,7 +3,7 @@
 void PrintOverview(const Command *const commands[]) {
   printf("pofield draws exact samples of very large Gaussian fields, alone or under mpirun.\n\n"
          "Usage: pofield COMMAND [ARGUMENTS]\n\nCommands:\n");
-  for (; *commands; commands++) printf("  %-10s %s\n", (*commands)->name, (*commands)->summary);
+  for (; *commands; commands++) printf("  %-17s %s\n", (*commands)->name, (*commands)->summary);
   printf("\npofield COMMAND --help lists a command's options; pofield --version gives the version.\n");
 }
 

@@ -16,13 +16,21 @@ static const Command *const commands[] = {
 
 static const double PATIENCE_SECONDS = 10; /* that a rank which has failed waits for the others to fail too */
 
-static PetscErrorCode FindCommand(const char *name, const Command **found) {
+/* Takes the command's name off the front of the words. A name may be two words, as "simulate sim". */
+static PetscErrorCode FindCommand(Words *words, const Command **found) {
+  const char *name = words->words[0];
+  char both[64];
+
   PetscFunctionBegin;
+  snprintf(both, sizeof both, "%s %s", name, words->count > 1 ? words->words[1] : "");
+  for (const Command *const *command = commands; *command; command++)
+    if (strcmp(both, (*command)->name) == 0) name = both;
   *found = commands[0];
   for (const Command *const *command = commands; *command; command++)
     if (EditDistance(name, (*command)->name) < EditDistance(name, (*found)->name)) *found = *command;
   Require(strcmp(name, (*found)->name) == 0,
           "there is no command \"%s\"; did you mean %s? (see pofield --help)", name, (*found)->name);
+  *words = (Words){words->count - 1 - (name == both), words->words + 1 + (name == both)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,14 +44,14 @@ static PetscErrorCode Dispatch(Words words, int *status) {
   PetscFunctionBegin;
   Require(words.count > 0, "name a command, as in: pofield sr FRAMES... (see pofield --help)");
   const char *first = words.words[0];
-  const Words rest = {words.count - 1, words.words + 1};
   bool help = AsksForHelp(first) || strcmp(first, "help") == 0;
-  if (strcmp(first, "--version") == 0 || (help && rest.count == 0)) {
+  if (strcmp(first, "--version") == 0 || (help && words.count == 1)) {
     if (speaks && help) PrintOverview(commands);
     if (speaks && !help) printf("pofield %s\n", POFIELD_VERSION);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(FindCommand(help ? rest.words[0] : first, &command));
+  Words rest = {words.count - help, words.words + help};
+  PetscCall(FindCommand(&rest, &command));
   for (int i = 0; i < rest.count; i++) help = help || AsksForHelp(rest.words[i]);
   if (help) {
     if (speaks) PrintUsage(command);

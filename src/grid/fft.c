@@ -3,6 +3,17 @@
 /* Measuring plans pays only on large arrays, and is cut short on huge ones. */
 static const double MEASURE_FROM_VALUES = 1 << 18, PLANNING_SECONDS = 4;
 
+static void Plan(Fft *fft, const ptrdiff_t cells[], unsigned effort) {
+  const ptrdiff_t block = FFTW_MPI_DEFAULT_BLOCK, batch = fft->single ? 1 : fft->batch;
+  double *x = fft->single ? (double *)fft->single : fft->data;
+  const Grid *grid = &fft->grid;
+
+  fft->forward = fftw_mpi_plan_many_dft_r2c(grid->axes, cells, batch, block, block, x, (fftw_complex *)x,
+                                            grid->comm, effort | FFTW_MPI_TRANSPOSED_OUT);
+  fft->inverse = fftw_mpi_plan_many_dft_c2r(grid->axes, cells, batch, block, block, (fftw_complex *)x, x,
+                                            grid->comm, effort | FFTW_MPI_TRANSPOSED_IN);
+}
+
 PetscErrorCode FftCreate(const Grid *grid, int batch, FftUse use, Fft **handle) {
   const int last = grid->axes - 1;
   const unsigned effort = use == FFT_SELDOM || (double)Volume(grid->cells) * batch < MEASURE_FROM_VALUES
@@ -33,13 +44,8 @@ PetscErrorCode FftCreate(const Grid *grid, int batch, FftUse use, Fft **handle) 
                .line_stride = 2 * frequencies[last] * batch,
                .frequency_count = columns * frequencies[0] * frequencies[2]};
   PetscCall(PetscCalloc1(2 * PetscMax(room, 1), &fft->data));
-  fftw_complex *spectrum = (fftw_complex *)fft->data;
-  fft->forward =
-      fftw_mpi_plan_many_dft_r2c(grid->axes, cells, batch, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK,
-                                 fft->data, spectrum, grid->comm, effort | FFTW_MPI_TRANSPOSED_OUT);
-  fft->inverse =
-      fftw_mpi_plan_many_dft_c2r(grid->axes, cells, batch, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK,
-                                 spectrum, fft->data, grid->comm, effort | FFTW_MPI_TRANSPOSED_IN);
+  if (cells[last] == 1) PetscCall(PetscCalloc1(PetscMax(room, 1), &fft->single));
+  Plan(fft, cells, effort);
   PetscCheck(fft->forward && fft->inverse, grid->comm, PETSC_ERR_LIB, "FFTW cannot plan for this grid");
   PetscCall(EventRegister("PofFFT", &fft->event));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -51,8 +57,26 @@ PetscErrorCode FftDestroy(Fft **fft) {
   fftw_destroy_plan((*fft)->forward);
   fftw_destroy_plan((*fft)->inverse);
   PetscCall(PetscFree((*fft)->data));
+  PetscCall(PetscFree((*fft)->single));
   PetscCall(PetscFree(*fft));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a last axis of length 1, lines and frequencies are both one complex slot an array. */
+static void ExecuteSingly(const Fft *fft, fftw_plan plan) {
+  const int64_t count = PetscMax(fft->line_count, fft->frequency_count);
+  const int batch = fft->batch;
+  double complex *slots = (double complex *)fft->data;
+
+  for (int64_t line = 0; line < fft->line_count && plan == fft->forward; line++)
+    for (int k = batch - 1; k >= 0; k--) slots[line * batch + k] = FftLine(fft, line)[k];
+  for (int k = 0; k < batch; k++) {
+    for (int64_t i = 0; i < count; i++) fft->single[i] = slots[i * batch + k];
+    fftw_execute(plan);
+    for (int64_t i = 0; i < count; i++) slots[i * batch + k] = fft->single[i];
+  }
+  for (int64_t line = 0; line < fft->line_count && plan == fft->inverse; line++)
+    for (int k = 0; k < batch; k++) FftLine(fft, line)[k] = creal(slots[line * batch + k]);
 }
 
 static PetscErrorCode Execute(const Fft *fft, fftw_plan plan) {
@@ -61,7 +85,8 @@ static PetscErrorCode Execute(const Fft *fft, fftw_plan plan) {
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(fft->event, 0, 0, 0, 0));
-  fftw_execute(plan);
+  if (fft->single) ExecuteSingly(fft, plan);
+  else fftw_execute(plan);
   PetscCall(PetscLogFlops(flops));
   PetscCall(PetscLogEventEnd(fft->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

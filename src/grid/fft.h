@@ -15,6 +15,8 @@ typedef struct {
   int64_t line_count, line_length, line_stride;
   int64_t frequency_count; /* on this rank */
   double *data;
+  double complex
+      *single; /* FFTW cannot plan a batch whose last axis has length 1: such arrays pass here in turn */
   fftw_plan forward, inverse;
   PetscLogEvent event;
 } Fft;

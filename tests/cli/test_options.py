@@ -59,7 +59,7 @@ def test_a_stray_petscrc_is_not_read():
 
 def test_the_manual_has_every_option():
     manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
-    commands = re.findall(r"^  (\w+)  ", run("--help").stdout, re.MULTILINE)
+    commands = re.findall(r"^  (\w+(?: \w+)?)  ", run("--help").stdout, re.MULTILINE)
     assert "sr" in commands
     for name in commands:
         for option in re.findall(r"^  (--[\w-]+)", run(f"{name} --help").stdout, re.MULTILINE):

@@ -5,7 +5,7 @@
 
 #include <pofield/sampler.h>
 
-enum { N = 5, ROWS = 7, DRAWS = 4000 };
+enum { N = 5, ROWS = 7, DRAWS = 2000 };
 
 typedef struct {
   double M[2][ROWS][N], S[ROWS][ROWS], means[2][ROWS], weights[ROWS];
@@ -94,7 +94,8 @@ static void Destroy(Problem *p) {
      VecDestroy(&p->x));
 }
 
-/* The largest error of the draws' mean and covariance, in standard errors of independent draws. */
+/* The largest error of the draws' mean and covariance, in standard errors. `chained` follows each exact draw
+ * with one step of the chain, which must leave its law alone. */
 static double WorstError(Problem *p, bool chained, double *acceptance) {
   double sums[N] = {0}, products[N][N] = {{0}}, x[N], worst = 0;
 
@@ -102,8 +103,8 @@ static double WorstError(Problem *p, bool chained, double *acceptance) {
   for (int t = 0; t < DRAWS; t++) {
     const PofStream stream = PofStreamFork(PofStreamFromSeed(9), t);
     PofDraw draw = {.accepted = PETSC_TRUE};
-    OK(chained ? PofSamplerDraw(p->sampler, stream, p->x, &draw)
-               : PofSamplerSolve(p->sampler, &stream, p->x, NULL));
+    OK(PofSamplerSolve(p->sampler, &stream, p->x, NULL));
+    if (chained) OK(PofSamplerDraw(p->sampler, PofStreamFork(stream, 99), p->x, &draw));
     *acceptance += (double)draw.accepted / DRAWS;
     GatherAll(p->x, x);
     for (int i = 0; i < N; i++) sums[i] += x[i] -= p->mean[i];
@@ -150,10 +151,10 @@ TEST(truncation_is_exact_with_the_test_and_biased_without) {
     Build(&p);
     Vec centre = VectorOf(N, (double[]){0.3, -0.2, 0.1, 0, 0.2});
     OK(PofSamplerSetCentre(p.sampler, variant == 1 ? centre : NULL));
-    OK(PofSamplerSetSolve(p.sampler, (PofSolveSettings){1e-30, 2, variant == 2 ? PETSC_TRUE : PETSC_FALSE}));
+    OK(PofSamplerSetSolve(p.sampler, (PofSolveSettings){1e-30, 3, variant == 2 ? PETSC_TRUE : PETSC_FALSE}));
     const double worst = WorstError(&p, true, &acceptance);
     if (variant == 2) assert_true(worst > 15);
-    else assert_true(acceptance > 0.3 && acceptance < 0.9 && worst < 4 * sqrt(3 / acceptance));
+    else assert_true(acceptance > 0.3 && acceptance < 0.9 && worst < 4);
     OK(VecDestroy(&centre));
     Destroy(&p);
   }

@@ -17,6 +17,7 @@ static const Optics cases[] = {
     {2, {11, 1, 1}, {2, 1, 1}, {.sigma = {0.4, 0}}, false, K, shifts},
     {2, {1, 13, 1}, {1, 3, 1}, {.sigma = {0, 0.7}, .area = true}, false, K, shifts},
     {3, {4, 3, 5}, {2, 1, 2}, {array, {2, 3, 2}, .area = true}, false, K, shifts},
+    {3, {4, 3, 1}, {1, 2, 2}, {.sigma = {0.5, 0.3, 0.4}}, false, K, shifts},
     {3, {3, 2, 4}, {1, 3, 2}, {.sigma = {0.5, 0.3, 0}}, false, K, shifts},
 };
 
