@@ -19,3 +19,4 @@ typedef struct {
 extern const Command sr_command;
 extern const Command simulate_command;
 extern const Command inspect_command;
+extern const Command report_command;

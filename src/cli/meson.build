@@ -4,6 +4,7 @@ program_sources += files('allocator.c', 'capacity.c', 'config.c', 'help.c', 'hos
 command_sources = files(
   'main.c',
   'inspect.c',
+  'report.c',
   'simulate.c',
   'sr.c',
 )
