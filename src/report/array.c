@@ -24,7 +24,7 @@ PetscErrorCode ArrayOpen(const Outcome *outcome, const char *name, bool colour, 
   if (!DatasetShape(outcome->file, name, &axes, array->shape)) PetscFunctionReturn(PETSC_SUCCESS);
   for (int a = 0; a < axes; a++) size *= (double)array->shape[a];
   H5Fget_filesize(outcome->file, &bytes);
-  Require(size >= 1 && size <= GREATEST_PACKING * (double)bytes, "%s is damaged: %s claims %g values",
+  Require(size >= 1 && size <= GREATEST_PACKING * (double)bytes, "%s is damaged: %s claims %.0f values",
           outcome->path.text, name, size);
   if (colour && axes > 1 && array->shape[axes - 1] == MAX_CHANNELS) array->channels = MAX_CHANNELS;
   array->axes = axes - (array->channels > 1);

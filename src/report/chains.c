@@ -1,7 +1,7 @@
 /* The chains: each parameter's figures, trace and histogram, and the solver's steps and acceptance. */
 #include "report/sections.h"
 
-enum { MAX_ROWS = 16, MAX_PARAMETERS = 60, MAX_CURVES = 6, FEW_COMPONENTS = 4 };
+enum { MAX_ROWS = 15, MAX_PARAMETERS = 60, MAX_CURVES = 6, FEW_COMPONENTS = 4 };
 enum { CURVE_POINTS = 600, MAX_BARS = 40, ACCEPTANCE_BARS = 40 };
 
 static const double FARTHEST = 2; /* that a plot reaches beyond the kept draws, in their ranges */
@@ -49,7 +49,7 @@ static Range Toward(Range kept, Range other) {
 
 /* What a plot of traces draws: a curve for each chain of one component, or for each component of chain 0. */
 typedef struct {
-  Html title;
+  Html name;
   const char *unit;
   int64_t component; /* negative for all */
   Range kept;        /* must show; the rest of the curves may be cut off. If empty, all of them show */
@@ -68,7 +68,7 @@ static void BeginSweeps(const Plot *plot, const Chains *chains) {
           "burn");
 }
 
-static PetscErrorCode PutTraces(FILE *page, const Chains *chains, Traces traces) {
+static PetscErrorCode PutTraces(FILE *page, const Chains *chains, Html title, Traces traces) {
   const bool all = traces.component < 0;
   const int64_t total = all ? chains->components : chains->chains;
   const int count = (int)PetscMin(total, MAX_CURVES);
@@ -83,7 +83,7 @@ static PetscErrorCode PutTraces(FILE *page, const Chains *chains, Traces traces)
                             Sweeps(chains, all ? 0 : i, all ? i : traces.component, 0)));
     range = RangeJoin(range, SeriesRange(&curves[i]));
   }
-  const Plot plot = {page, traces.title, AxisOfCells(1, chains->sweeps, "sweep"),
+  const Plot plot = {page, title, AxisOfCells(1, chains->sweeps, "sweep"),
                      AxisAround(Toward(traces.kept, range), traces.unit), 0};
   BeginSweeps(&plot, chains);
   for (int i = 0; i < count; i++) PlotSeries(&plot, &curves[i], HtmlFormat("ink%d", i).text);
@@ -98,6 +98,9 @@ static PetscErrorCode PutTraces(FILE *page, const Chains *chains, Traces traces)
            HtmlFormat("truth, %s%s", Number(traces.truth, 4).text,
                       isnan(ShownTruth(&traces)) ? " (off the scale)" : "")
                .text);
+  if (chains->sweeps > CURVE_POINTS)
+    fprintf(page, "<span class='key'>mean and range of every %s</span>",
+            Counted(round((double)chains->sweeps / curves->bin_count), "sweep").text);
   FigureEnd(page);
   PetscCall(PetscFree(curves));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -121,7 +124,7 @@ static PetscErrorCode PutHistogram(FILE *page, const Chains *chains, Traces trac
   const Range range = RangeWith(traces.kept, ShownTruth(&traces));
   const Plot plot = {page,
                      {"Histogram after burn-in"},
-                     AxisAround(range, traces.title.text),
+                     AxisAround(range, traces.name.text),
                      {0, 1.06 * tallest, {"draws"}, true},
                      0};
   PlotBegin(&plot);
@@ -176,7 +179,7 @@ static void PutMixing(FILE *page, double ess, double rhat, double truth, bool wi
 static void PutFigures(FILE *page, const Parameter *parameter, bool with_truth) {
   if (parameter->components > FEW_COMPONENTS) {
     const Range mean = FigureRange(parameter, "mean"), sd = FigureRange(parameter, "sd");
-    fprintf(page, "<tr><th>%s (%zu values; the worst mixing)</th><td>%s to %s</td><td>%s to %s</td>",
+    fprintf(page, "<tr><th>%s (%zu values)</th><td>%s to %s</td><td>%s to %s</td>",
             Escaped(parameter->name).text, parameter->components, Number(mean.low, 4).text,
             Number(mean.high, 4).text, Number(sd.low, 2).text, Number(sd.high, 2).text);
     PutMixing(page, FigureRange(parameter, "ess").low, FigureRange(parameter, "rhat").high,
@@ -194,7 +197,6 @@ static void PutFigures(FILE *page, const Parameter *parameter, bool with_truth) 
   }
 }
 
-/* Stands in for the histograms of a parameter with many components. */
 static PetscErrorCode PutComponents(FILE *page, const Parameter *parameter) {
   const int64_t count = (int64_t)parameter->components;
   Series *series; /* the mean less two standard deviations, the mean, and the mean plus two */
@@ -207,32 +209,44 @@ static PetscErrorCode PutComponents(FILE *page, const Parameter *parameter) {
       SeriesAdd(&series[s], i, Figure(parameter, "mean", i) + 2 * (s - 1) * Figure(parameter, "sd", i));
   }
   const Range range = RangeJoin(SeriesRange(&series[0]), SeriesRange(&series[2]));
-  const Plot plot = {
-      page, {"Each mean ± 2 sd"}, AxisOfCells(0, count, "component"), AxisAround(range, ""), 0};
+  const Plot plot = {page,
+                     HtmlFormat("%s: the mean of each component, ± 2 sd", Escaped(parameter->name).text),
+                     AxisOfCells(0, count, "component"), AxisAround(range, ""), 0};
+  fputs("<div class='row one'>", page);
   PlotBegin(&plot);
   PlotWhiskers(&plot, &series[0], &series[2], "ink0");
   PlotDots(&plot, &series[1], "ink0");
   PlotEnd(&plot);
   FigureEnd(page);
+  fputs("</div>\n", page);
   PetscCall(PetscFree(series));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `rows` counts those wanted so far, drawn or not. A constant wants none. */
+static int64_t SlowestComponent(const Parameter *parameter) {
+  const double least = FigureRange(parameter, "ess").low;
+
+  for (size_t i = 0; i < parameter->components; i++)
+    if (Figure(parameter, "ess", i) == least) return (int64_t)i;
+  return 0;
+}
+
+/* Of many components, only the slowest is traced. `rows` counts the traces wanted so far, drawn or not; a
+ * constant wants none. */
 static PetscErrorCode PutPlots(FILE *page, const Chains *chains, const Parameter *parameter, int *rows) {
   const bool many = chains->components > FEW_COMPONENTS;
+  const int64_t first = many ? SlowestComponent(parameter) % chains->components : 0;
 
   PetscFunctionBegin;
-  for (int64_t i = 0; i < (many ? 1 : chains->components); i++) {
+  for (int64_t i = first; i < (many ? first + 1 : chains->components); i++) {
     Traces traces = {ComponentName(parameter, i), "", i, EMPTY_RANGE, NumberAt(parameter->truth, i)};
-    if (many) traces = (Traces){Escaped(parameter->name), "", -1, EMPTY_RANGE, NAN};
-    else PetscCall(KeptRange(chains, i, &traces.kept));
-    if (!(many ? FigureRange(parameter, "sd").high > 0 : traces.kept.low < traces.kept.high)) continue;
-    if (++*rows > MAX_ROWS) continue;
-    fputs("<div class='row chain'>", page);
-    PetscCall(PutTraces(page, chains, traces));
+    PetscCall(KeptRange(chains, i, &traces.kept));
+    if (!(traces.kept.low < traces.kept.high) || ++*rows > MAX_ROWS) continue;
     if (many) PetscCall(PutComponents(page, parameter));
-    else PetscCall(PutHistogram(page, chains, traces));
+    fputs("<div class='row chain'>", page);
+    PetscCall(PutTraces(
+        page, chains, many ? HtmlFormat("%s, which mixes slowest", traces.name.text) : traces.name, traces));
+    PetscCall(PutHistogram(page, chains, traces));
     fputs("</div>\n", page);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -256,7 +270,8 @@ PetscErrorCode PutParameters(FILE *page, const Outcome *outcome) {
     fprintf(
         page,
         "<h2>Parameters</h2><p class='note'>After burn-in, over all chains. ESS is the number of independent "
-        "draws that they are worth; R-hat nears 1 as they settle.</p><div class='scroll'><table><thead><tr>"
+        "draws that they are worth; R-hat nears 1 as they settle. For a parameter of many values, both are "
+        "the worst among them.</p><div class='scroll'><table><thead><tr>"
         "<th>name</th><th>mean</th><th>sd</th><th>ESS</th><th>R-hat</th>%s</tr></thead>\n",
         with_truth ? "<th>truth</th>" : "");
     for (int i = 0; i < shown; i++) PutFigures(page, &parameters[i], with_truth);
@@ -308,8 +323,8 @@ PetscErrorCode PutSolver(FILE *page, const Outcome *outcome) {
         "that is rejected repeats the one before.</p><div class='row'>",
         page);
   if (steps.array.axes)
-    PetscCall(
-        PutTraces(page, &steps, (Traces){{"CG steps"}, "steps", steps.components > 1 ? -1 : 0, {0, 0}, NAN}));
+    PetscCall(PutTraces(page, &steps, (Html){"CG steps"},
+                        (Traces){{""}, "steps", steps.components > 1 ? -1 : 0, {0, 0}, NAN}));
   if (accepted.array.axes) PetscCall(PutAcceptance(page, &accepted));
   fputs("</div>\n", page);
   ArrayClose(&steps.array);

@@ -76,7 +76,7 @@ Html Number(double value, int digits) {
   const char *sign = value < 0 ? "−" : "";
 
   if (!isfinite(value)) return (Html){"–"};
-  if (size < 1e15 && (size == floor(size) || (round(size) >= pow(10, digits - 1) && size < 1e7)))
+  if (size < 1e15 && (size == floor(size) || (size >= pow(10, digits - 1) - 0.05 && size < 1e7)))
     return HtmlFormat("%s%s", sign, Whole(llround(size)).text);
   return HtmlFormat(size < 1e-4 || size >= 1e7 ? "%s%.*g" : "%s%#.*g", sign, digits, size);
 }

@@ -98,6 +98,7 @@ static PetscErrorCode ReadDetail(const Map *whole, const Array *array, const dou
 
   PetscFunctionBegin;
   *detail = *whole;
+  detail->name = HtmlFormat("%s: the middle, enlarged", whole->name.text);
   detail->planes->down = LineMiddle(plane->down, llround(fmax(share[0] * (double)plane->down.count, 1)));
   detail->planes->across =
       LineMiddle(plane->across, llround(fmax(share[1] * (double)plane->across.count, 1)));
@@ -105,8 +106,9 @@ static PetscErrorCode ReadDetail(const Map *whole, const Array *array, const dou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PutDetails(FILE *page, int count, const Map maps[], const Array *const arrays[],
-                                 int estimate) {
+/* The maps, and below them their middles. A lone map has its middle beside it. */
+static PetscErrorCode PutWithDetails(FILE *page, int count, const Map maps[], const Array *const arrays[],
+                                     int estimate) {
   const Plane *plane = maps[estimate].planes;
   const double share[] = {DETAIL_SIDE / (double)plane->down.count, DETAIL_SIDE / (double)plane->across.count};
   Map details[3];
@@ -114,8 +116,11 @@ static PetscErrorCode PutDetails(FILE *page, int count, const Map maps[], const 
   PetscFunctionBegin;
   for (int m = 0; m < count; m++) PetscCall(ReadDetail(&maps[m], arrays[m], share, &details[m]));
   for (int m = 0; m < count; m++) details[m].scale = details[estimate].scale;
-  fputs("<p class='note'>The middle, enlarged, on a scale of its own.</p>", page);
-  PetscCall(PutMaps(page, count, details));
+  if (count == 1) PetscCall(PutMaps(page, 2, (Map[]){*maps, *details}));
+  else {
+    PetscCall(PutMaps(page, count, maps));
+    PetscCall(PutMaps(page, count, details));
+  }
   PetscCall(MapsDestroy(count, details));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -172,15 +177,15 @@ static PetscErrorCode PutComparison(FILE *page, const Field *field, const Field 
   }
   for (int m = 0; m < count; m++) maps[m].scale = mean.scale;
   fprintf(page, "<p class='note'>The estimate is the posterior mean.%s%s",
-          count > 1 ? " The pictures share one scale." : "",
+          count > 1 ? " Pictures side by side share one scale." : "",
           RasterHasGaps(maps->rasters) ? " Missing pixels are light blue." : "");
   if (mean.rasters->block[0] * mean.rasters->block[1] > 1)
     fprintf(page, " It is reduced here by averaging blocks of %" PRId64 " × %" PRId64 ".",
             mean.rasters->block[0], mean.rasters->block[1]);
   fputs("</p>", page);
-  PetscCall(PutMaps(page, count, maps));
   if (mean.count == 1 && PetscMax(mean.planes->down.count, mean.planes->across.count) > 2 * DETAIL_SIDE)
-    PetscCall(PutDetails(page, count, maps, arrays, beside));
+    PetscCall(PutWithDetails(page, count, maps, arrays, beside));
+  else PetscCall(PutMaps(page, count, maps));
   PetscCall(MapsDestroy(count, maps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

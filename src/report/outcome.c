@@ -72,7 +72,7 @@ static PetscErrorCode RequireKnownVersion(const char *path, double version) {
   PetscFunctionBegin;
   Require(version >= 1, "%s has no format_version; it is damaged, or pofield did not write it", path);
   Require(version <= KNOWN_VERSION,
-          "%s has format_version %g, and this pofield reads %d; use a later pofield", path, version,
+          "%s has format_version %.9g, and this pofield reads %d; use a later pofield", path, version,
           KNOWN_VERSION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

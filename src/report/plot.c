@@ -115,7 +115,7 @@ void PlotBand(const Plot *plot, const Series *low, const Series *high, const cha
 }
 
 void PlotSeries(const Plot *plot, const Series *series, const char *style) {
-  if (series->bin_count < series->length) PlotBand(plot, series, series, style);
+  if (series->bin_count < series->length) PlotBand(plot, series, series, HtmlFormat("faint %s", style).text);
   PathBegin(plot, series->length > 1 ? "curve" : "dots", style);
   for (int i = 0; i < series->bin_count; i++) {
     const bool joined = i > 0 && series->bins[i - 1].count > 0;

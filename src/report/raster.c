@@ -102,7 +102,7 @@ PetscErrorCode RasterRange(int count, const Raster rasters[], double share, Rang
     for (int i = 0; i < size && i / stride < RANGE_SAMPLES; i += stride)
       if (isfinite(raster->values[i])) sorted[kept++] = raster->values[i];
   }
-  qsort(sorted, kept, sizeof *sorted, Ascending);
+  if (kept > 0) qsort(sorted, kept, sizeof *sorted, Ascending);
   const int cut = (int)(share * kept);
   if (cut > 0 && sorted[cut] < sorted[kept - 1 - cut]) *range = (Range){sorted[cut], sorted[kept - 1 - cut]};
   PetscCall(PetscFree(sorted));

@@ -62,7 +62,8 @@ void PutVerdict(FILE *page, const Outcome *outcome) {
     fprintf(page, "<h2>Converged%s%s</h2><p>", count ? ", with " : "",
             count ? Counted((double)count, "warning").text : "");
     PutEvidence(page, outcome);
-    fputs(count ? "Read on before you use the result:</p>" : "No more sweeps are called for.</p>", page);
+    fputs(count ? "Read on before you use the result:</p>" : "More sweeps would only refine the result.</p>",
+          page);
   } else if (json_is_false(converged))
     fprintf(page, "<h2>Not converged</h2><p>Do not rely on the estimate or its uncertainty yet.%s</p>",
             count ? "" : " Run the same command again with --resume and more --sweeps.");
