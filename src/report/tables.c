@@ -2,11 +2,14 @@
 #include "report/sections.h"
 
 enum { MAX_LISTS = 12, MAX_LIST_ROWS = 40, MAX_LIST_COLUMNS = 12, MAX_PHASES = 40, MAX_ENTRIES = 100 };
-enum { VALUE_BYTES = 1000, LONG_VALUE_BYTES = 20000, MAX_LONG_VALUES = 5, FEW_LINES = 3 };
+enum { VALUE_BYTES = 1000, LONG_VALUE_BYTES = 20000, MAX_LONG_VALUES = 5, FEW_LINES = 3, FEW_NUMBERS = 4 };
 
-static bool Among(const char *name, const char *const names[]) {
-  while (*names && strcmp(name, *names) != 0) names++;
-  return *names;
+static bool ShownElsewhere(const Outcome *outcome, const char *name) {
+  static const char *const names[] = {"format_version", "frame_shown", "shifts", "residuals"};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names); i++)
+    if (strcmp(name, names[i]) == 0) return true;
+  return json_is_number(json_object_get(outcome->summary, name)) && json_object_get(outcome->settings, name);
 }
 
 /* A list of numbers, or of lists of them. Null stands for NaN. */
@@ -15,6 +18,12 @@ static bool IsNumeric(const json_t *list) {
 
   if (json_is_array(first)) first = json_array_get(first, 0);
   return json_is_number(first) || json_is_null(first);
+}
+
+/* A number, or a list of a few, which needs a line and no table. */
+static bool IsBrief(const json_t *value) {
+  return json_is_number(value) ||
+         (json_is_number(json_array_get(value, 0)) && json_array_size(value) <= FEW_NUMBERS);
 }
 
 static void PutList(FILE *page, const char *name, const json_t *list) {
@@ -33,13 +42,13 @@ static void PutList(FILE *page, const char *name, const json_t *list) {
 }
 
 void PutLists(FILE *page, const Outcome *outcome) {
-  static const char *const drawn[] = {"shifts", "residuals", NULL};
   const json_t *list;
   const char *name;
   int count = 0;
 
   json_object_foreach(outcome->summary, name, list) {
-    if (IsNumeric(list) && !Among(name, drawn) && count++ < MAX_LISTS) PutList(page, name, list);
+    if (IsNumeric(list) && !IsBrief(list) && !ShownElsewhere(outcome, name) && count++ < MAX_LISTS)
+      PutList(page, name, list);
   }
   PutOmitted(page, count - MAX_LISTS, "list", "summary.json");
 }
@@ -70,7 +79,6 @@ static void PutPhases(FILE *page, json_t *phases) {
 }
 
 void PutCost(FILE *page, const Outcome *outcome) {
-  static const char *const elsewhere[] = {"format_version", "frame_shown", NULL};
   const json_t *value;
   const char *name;
   int count = 0;
@@ -79,11 +87,11 @@ void PutCost(FILE *page, const Outcome *outcome) {
   PutPhases(page, json_object_get(outcome->summary, "seconds_by_phase"));
   fputs("<dl>", page);
   json_object_foreach(outcome->summary, name, value) {
-    if (!json_is_number(value) || Among(name, elsewhere) || json_object_get(outcome->settings, name))
-      continue;
-    if (count++ < MAX_ENTRIES)
-      fprintf(page, "<div><dt>%s</dt><dd>%s</dd></div>\n", Escaped(name).text,
-              Number(json_number_value(value), 4).text);
+    if (!IsBrief(value) || ShownElsewhere(outcome, name) || count++ >= MAX_ENTRIES) continue;
+    fprintf(page, "<div><dt>%s</dt><dd>", Escaped(name).text);
+    for (size_t i = 0; i < PetscMax(json_array_size(value), 1); i++)
+      fprintf(page, "%s%s", i ? "; " : "", Number(NumberAt(value, i), 4).text);
+    fputs("</dd></div>\n", page);
   }
   fputs("</dl>", page);
   PutOmitted(page, count - MAX_ENTRIES, "figure", "summary.json");

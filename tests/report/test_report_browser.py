@@ -83,7 +83,7 @@ def test_awkward_text_and_numbers_stay_in_place():
         residuals=[1, 2],
         frame_names=[MARKUP, "w" * 400],
         seconds_by_phase={MARKUP: 1},
-        **{name: figures_of(draws), MARKUP: [1, 2], MARKUP + "!": 3},
+        **{name: figures_of(draws), MARKUP: [[1, 2]], MARKUP + "!": 3},
     )
     redraw()
     view = measure()

@@ -168,7 +168,9 @@ def test_of_many_components_the_slowest_is_traced(noise):
 def test_frames_solver_and_lists():
     shifts, residuals = [[0, 0], [0.25, -1.5], [-0.75, 0.5]], [1.5, None, 4]
     solver = {"chains/iterations": [np.arange(20.0)], "chains/accepted": [[1.0] * 13 + [0.0] * 7]}
-    write(field([1.0, 2]) | solver, shifts=shifts, residuals=residuals, carriers=[[0.125, -0.4]])
+    write(
+        field([1.0, 2]) | solver, shifts=shifts, residuals=residuals, carriers=[[0.125, -0.4]], sides=[8, 9]
+    )
     page = redraw()
     dots = [[y[0], x[0]] for x, y in paths(figure(page, "Shifts, in frame pixels"), "dots ink0")]
     assert np.array(dots) == pytest.approx(np.array(shifts), abs=0.01)
@@ -178,6 +180,7 @@ def test_frames_solver_and_lists():
     bars = [y.max() for _, y in paths(figure(page, "Acceptance"), "shade solid ink0")]
     assert bars == pytest.approx([100, 30], abs=0.1)
     assert re.search("<h2>carriers</h2>.*<td>0.1250*</td><td>−0.40*</td>", page, re.S)
+    assert "<dt>sides</dt><dd>8; 9</dd>" in page
 
 
 @pytest.mark.parametrize(
