@@ -112,12 +112,12 @@ PetscErrorCode PofSamplerSolve(PofSampler sampler, const PofStream *stream, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The log ratio is near N(-s^2 / 2, s^2), with s in proportion to the residual, and 95% of proposals pass at
- * s = 0.125. There the geometric mean of its size is 0.066; aim a little lower, since CG moves in whole
- * steps. */
+/* The log ratio is centred near 0, with a size in proportion to the residual, and the share of proposals that
+ * fail is half its mean size. Robbins-Monro steps on the log of the tolerance bring that size to a little
+ * under 0.1; from far below, they go by its logarithm. */
 PetscErrorCode PofSamplerTune(PofSampler sampler, int64_t index, const PofDraw *draw) {
-  const double size = fabs(draw->log_ratio), spread = size < 2 ? size : sqrt(2 * size);
-  const double error = PetscClipInterval(log(0.045 / spread), -3, 3), gain = 1 / (1 + (double)index / 5);
+  const double size = fabs(draw->log_ratio) / 0.075, gain = 1 / (1 + (double)index / 5);
+  const double error = PetscClipInterval(1 - size + fmax(log(0.01 / size), 0), -3, 3);
 
   PetscFunctionBegin;
   if (sampler->settings.tolerance == 0 && !sampler->exact && !sampler->settings.skip_the_test)

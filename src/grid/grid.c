@@ -66,6 +66,6 @@ int64_t FastLength(int64_t least) {
     int64_t rest = length;
     for (size_t p = 0; p < PETSC_STATIC_ARRAY_LENGTH(primes); p++)
       while (rest % primes[p] == 0) rest /= primes[p];
-    if (rest == 1 && (length % 2 == 0 || length < 16)) return length;
+    if (rest == 1 && (length % 2 == 0 || length < 64)) return length;
   }
 }

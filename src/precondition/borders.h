@@ -3,6 +3,7 @@
 #pragma once
 
 #include "precondition/alias.h"
+#include "precondition/corner.h"
 #include "precondition/hole.h"
 #include "precondition/margin.h"
 
@@ -12,6 +13,7 @@ typedef struct {
   const AliasBlocks *blocks;
   Fourier *fourier;
   Margin margins[POF_MAX_AXES];
+  Corner corner;
   Hole hole;
   Vec pixels; /* NULL while there are no local solves */
   PetscLogEvent event;
@@ -24,6 +26,7 @@ PetscErrorCode BordersDestroy(Borders **borders);
 /* Builds the local solves afresh. They follow gamma_x by themselves, but not the ratios of precisions. */
 PetscErrorCode BordersBuild(Borders *borders, const LocalModel *model);
 
-/* Roughly what the local solves of a model with no masks take, over all ranks. It needs no weights or ratios.
+/* Roughly what the local solves of a model with no masks take on the fullest rank. It needs no weights or
+ * ratios.
  */
-PetscErrorCode BordersBytes(const LocalModel *model, double *bytes);
+PetscErrorCode BordersBytes(const LocalModel *model, int ranks, double *bytes);

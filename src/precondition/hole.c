@@ -1,14 +1,14 @@
 #include "precondition/hole.h"
 
 #include "precondition/hole_set.h"
+#include "precondition/sparse.h"
 
 #include <petscksp.h>
 
-static const double KERNEL_CUT = 5e-3;
-
 /* Beyond these sizes a factor would cost more than the CG steps that it saves. */
-static const double WIDEST_ROW = 2500;      /* entries; wider rows have their data term lumped */
-static const double LARGEST_FACTORED = 3e6; /* unknowns; larger holes get multigrid */
+static const double WIDEST_ROW = 2500; /* entries; wider rows have their data term lumped */
+static const double LARGEST_FACTORED = 3e6,
+                    LARGEST_FACTORED_VOLUME = 1e4; /* unknowns; larger holes get multigrid */
 
 static const double LARGEST_REPEATED = 3e6; /* entries; larger matrices are factored in parallel */
 
@@ -50,8 +50,8 @@ static PetscErrorCode Survey(const Stencil *stencil, const double numbers[], Sur
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A pixel's unknown, or a negative number outside the hole. */
-static PetscInt UnknownAt(const Surroundings *around, const Index pixel) {
+static PetscInt UnknownAt(const void *context, const Index pixel) {
+  const Surroundings *around = context;
   const int64_t *factor = around->grid->factor;
   Index cell, phase;
 
@@ -63,60 +63,17 @@ static PetscInt UnknownAt(const Surroundings *around, const Index pixel) {
                     Ravel(phase, factor));
 }
 
-/* Compressed rows, as they grow. */
-typedef struct {
-  PetscInt count, *starts, *columns;
-  double *values;
-  int64_t room;
-} Rows;
-
-static PetscErrorCode AppendRow(const Surroundings *around, const Kernel *row, const Index pixel,
-                                Rows *rows) {
-  const PetscInt start = rows->starts[rows->count];
-  PetscInt count = 0, kept = 0;
-
-  PetscFunctionBegin;
-  if (start + Volume(row->shape) > rows->room) {
-    rows->room = 2 * (start + Volume(row->shape));
-    PetscCall(RequireIndexable((double)rows->room));
-    PetscCall(PetscRealloc(rows->room * sizeof(PetscInt), &rows->columns));
-    PetscCall(PetscRealloc(rows->room * sizeof(double), &rows->values));
-  }
-  PetscInt *columns = rows->columns + start;
-  double *values = rows->values + start;
-  ForEachBelow (i, row->shape) {
-    values[count] = row->values[Ravel(i, row->shape)];
-    if (values[count] == 0) continue;
-    const Index other = {pixel[0] + row->low[0] + i[0], pixel[1] + row->low[1] + i[1],
-                         pixel[2] + row->low[2] + i[2]};
-    columns[count] = UnknownAt(around, other);
-    count += columns[count] >= 0;
-  }
-  PetscCall(PetscSortIntWithScalarArray(count, columns, values));
-  for (PetscInt j = 0; j < count; j++) { /* on a small torus, a row can meet itself */
-    if (kept > 0 && columns[kept - 1] == columns[j]) {
-      values[kept - 1] += values[j];
-    } else {
-      columns[kept] = columns[j];
-      values[kept++] = values[j];
-    }
-  }
-  rows->starts[++rows->count] = start + kept;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double numbers[], PetscInt size,
-                               Mat *A) {
+static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double numbers[], PetscInt size) {
   const Grid *grid = &model->grid, fine = GridRefine(grid);
   Surroundings around;
   Stencil stencil;
-  Rows rows = {0};
+  SparseRows rows;
 
   PetscFunctionBegin;
-  PetscCall(StencilCreate(model, KERNEL_CUT, &stencil));
+  PetscCall(StencilCreate(model, &stencil));
   PetscCall(Survey(&stencil, numbers, &around));
-  const bool lumped = (double)Volume(stencil.row.shape) > WIDEST_ROW;
-  PetscCall(PetscCalloc1(size + 1, &rows.starts));
+  const bool lumped = grid->axes == 3 || (double)Volume(stencil.row.shape) > WIDEST_ROW;
+  PetscCall(SparseBegin(size, &rows));
   PetscCall(PetscMalloc1(size, &hole->pixels));
   ForEachCell (cell, grid) {
     if (numbers[GridOffset(grid, cell)] < 0) continue;
@@ -125,46 +82,28 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
       for (int a = 0; a < POF_MAX_AXES; a++) pixel[a] = cell[a] * grid->factor[a] + phase[a];
       hole->pixels[rows.count] = (PetscInt)GridOffset(&fine, pixel);
       StencilRow(&stencil, pixel, AlignedWeight, &around, lumped);
-      PetscCall(AppendRow(&around, &stencil.row, pixel, &rows));
+      PetscCall(SparseAppend(&rows, &stencil.row, pixel, UnknownAt, &around));
     }
   }
   PetscCall(WindowDestroy(&around.numbers));
   PetscCall(WindowDestroy(&around.weights));
   PetscCall(StencilDestroy(&stencil));
 
-  PetscCall(MatCreate(grid->comm, A));
-  PetscCall(MatSetOptionsPrefix(*A, "hole_"));
-  PetscCall(MatSetSizes(*A, size, size, PETSC_DETERMINE, PETSC_DETERMINE));
-  PetscCall(MatSetType(*A, MATAIJ));
-  PetscCall(MatSeqAIJSetPreallocationCSR(*A, rows.starts, rows.columns, rows.values));
-  PetscCall(MatMPIAIJSetPreallocationCSR(*A, rows.starts, rows.columns, rows.values));
-  PetscCall(MatSetOption(*A, MAT_SPD, PETSC_TRUE));
-  PetscCall(PetscFree(rows.starts));
-  PetscCall(PetscFree(rows.columns));
-  PetscCall(PetscFree(rows.values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode UseCholesky(PC solver) {
-  const bool alone = SizeOf(CommOf(solver)) == 1;
-
-  PetscFunctionBegin;
-  PetscCall(PCSetType(solver, PCCHOLESKY));
-  if (!alone) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERMUMPS));
-  else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERCHOLMOD));
-  else PetscCall(PCFactorSetMatOrderingType(solver, MATORDERINGND));
+  PetscCall(SparseEnd(grid->comm, &rows, &hole->solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A small factor is quicker to keep whole on every rank than to share. */
-static PetscErrorCode ChooseSolver(PC solver, Mat A, double unknowns) {
+static PetscErrorCode ChooseSolver(PC solver, int axes, double unknowns) {
   MatInfo info;
+  Mat A;
   KSP own;
   PC inner;
 
   PetscFunctionBegin;
+  PetscCall(PCGetOperators(solver, &A, NULL));
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
-  if (unknowns > LARGEST_FACTORED) {
+  if (unknowns > (axes == 2 ? LARGEST_FACTORED : LARGEST_FACTORED_VOLUME)) {
     PetscCall(PCSetType(solver, PCGAMG));
   } else if (SizeOf(CommOf(A)) == 1 || (info.nz_used > LARGEST_REPEATED && PetscDefined(HAVE_MUMPS))) {
     PetscCall(UseCholesky(solver));
@@ -177,29 +116,25 @@ static PetscErrorCode ChooseSolver(PC solver, Mat A, double unknowns) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode HoleCreate(const LocalModel *model, Hole *handle) {
+PetscErrorCode HoleCreate(const LocalModel *model, bool with_corner, Hole *handle) {
   const Grid *grid = &model->grid;
   double *numbers;
   Slab own;
-  Mat A;
 
   PetscFunctionBegin;
   *handle = NULL;
   PetscCall(PetscMalloc1(GridLocalSize(grid), &numbers));
-  PetscCall(NumberHoleCells(model, numbers, &own));
+  PetscCall(NumberHoleCells(model, with_corner, numbers, &own));
   const PetscInt size = (PetscInt)(own.count * Volume(grid->factor));
   double unknowns = size;
   SumOverRanks(grid->comm, 1, &unknowns);
   if (unknowns > 0) {
     PetscCall(PetscNew(handle));
     Hole hole = *handle;
-    PetscCall(Assemble(hole, model, numbers, size, &A));
-    PetscCall(MatCreateVecs(A, &hole->answer, &hole->residual));
-    PetscCall(PCCreate(grid->comm, &hole->solver));
-    PetscCall(PCSetOptionsPrefix(hole->solver, "hole_"));
-    PetscCall(PCSetOperators(hole->solver, A, A));
-    PetscCall(ChooseSolver(hole->solver, A, unknowns));
-    PetscCall(MatDestroy(&A));
+    PetscCall(Assemble(hole, model, numbers, size));
+    PetscCall(VecCreateMPI(grid->comm, size, PETSC_DETERMINE, &hole->residual));
+    PetscCall(VecDuplicate(hole->residual, &hole->answer));
+    PetscCall(ChooseSolver(hole->solver, grid->axes, unknowns));
     PetscCall(PCSetFromOptions(hole->solver));
     PetscCall(PCSetUp(hole->solver));
     PetscCall(EventRegister("PofHoleSolve", &hole->event));

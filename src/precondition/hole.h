@@ -1,15 +1,15 @@
 /* The hole solve: Q, assembled as a sparse matrix and factored, on the pixels that have little data.
  *
- * The factor is that of one global matrix, so the solve is the same on any number of ranks. Its PETSc options
- * have the prefix -hole_. */
+ * The factor is that of one global matrix, so the solve is the same on any number of ranks. Only the
+ * multigrid that stands in for it in very large holes depends on the partition. */
 #pragma once
 
 #include "precondition/stencil.h"
 
 typedef struct HoleData *Hole;
 
-/* All collective. Gives NULL when no cell needs it. */
-PetscErrorCode HoleCreate(const LocalModel *model, Hole *hole);
+/* All collective. Gives NULL when no cell needs it. `with_corner` takes in the place where margins cross. */
+PetscErrorCode HoleCreate(const LocalModel *model, bool with_corner, Hole *hole);
 PetscErrorCode HoleDestroy(Hole *hole);
 
 /* Takes the hole's part of a residual on the pixels and solves; then adds `scale` times the answer to a

@@ -58,7 +58,7 @@ static int MarginsAt(const Grid *grid, const Slab uncovered[], const Index cell)
   return count;
 }
 
-PetscErrorCode NumberHoleCells(const LocalModel *model, double numbers[], Slab *own) {
+PetscErrorCode NumberHoleCells(const LocalModel *model, bool with_corner, double numbers[], Slab *own) {
   const Grid *grid = &model->grid;
   const int64_t size = GridLocalSize(grid);
   Index margin_width = {0}, overlap = {0};
@@ -83,7 +83,8 @@ PetscErrorCode NumberHoleCells(const LocalModel *model, double numbers[], Slab *
   PetscCall(BoxSum(grid, margin_width, masked));
   ForEachCell (cell, grid) {
     const int64_t i = GridOffset(grid, cell);
-    if (unmasked[i] < 2 * SCARCE && (masked[i] > 0 || MarginsAt(grid, uncovered, cell) > 1)) hole[i] = 1;
+    if (unmasked[i] < 2 * SCARCE && (masked[i] > 0 || (with_corner && MarginsAt(grid, uncovered, cell) > 1)))
+      hole[i] = 1;
   }
   PetscCall(PetscFree2(masked, unmasked));
   PetscCall(BoxSum(grid, overlap, hole));

@@ -8,6 +8,6 @@
  */
 PetscErrorCode AlignWeights(const LocalModel *model, int k, double aligned[]);
 
-/* Collective. Numbers the cells under large masks and where margins cross, widened by a few pixels, in their
- * global order. Other cells get -1. `own` is this rank's share of the numbers. */
-PetscErrorCode NumberHoleCells(const LocalModel *model, double numbers[], Slab *own);
+/* Collective. Numbers the cells under large masks and, if asked, where margins cross, widened by a few
+ * pixels, in their global order. Other cells get -1. `own` is this rank's share of the numbers. */
+PetscErrorCode NumberHoleCells(const LocalModel *model, bool with_corner, double numbers[], Slab *own);

@@ -2,9 +2,6 @@
 
 #include "precondition/banded.h"
 
-static const double KERNEL_CUT = 2e-3;
-enum { OVERLAP = 5 }; /* pixels that the slab extends under the data, beyond the PSF's reach */
-
 /* A signal is what runs along the slab at one depth and one phase. The two axes along it keep their order,
  * but a plane's only one comes last, where the FFT halves it. */
 typedef struct {
@@ -33,13 +30,13 @@ struct MarginData {
 static Shape ShapeOf(const Stencil *stencil, int axis) {
   const LocalModel *model = stencil->model;
   const Grid *grid = &model->grid;
-  const Slab cells = UncoveredCells(model, axis);
-  const int64_t d = grid->factor[axis], overlap = PsfReach(&model->psf, axis) + OVERLAP;
-  Shape shape = {.axis = axis, .along = {2, 1 - axis}, .matrices = 2};
+  /* A volume's steps go on its edges, where margins cross, and A0 would save none of them. */
+  Shape shape = {.axis = axis,
+                 .along = {2, 1 - axis},
+                 .depths = MarginDepths(model, axis),
+                 .matrices = grid->axes == 2 ? 2 : 1};
 
   if (grid->axes == 3) memcpy(shape.along, (int[]){axis == 0, axis == 2 ? 1 : 2}, sizeof shape.along);
-  shape.depths.count = PetscMin(d * cells.count + 2 * overlap, d * grid->cells[axis]);
-  shape.depths.first = d * cells.first - (shape.depths.count - d * cells.count) / 2;
   memcpy(shape.phases, grid->factor, sizeof shape.phases);
   shape.phases[axis] = 1;
   for (int i = 0; i < 2; i++) shape.cells[i] = (int)grid->cells[shape.along[i]];
@@ -59,18 +56,6 @@ static void FirstPixel(const Shape *shape, int64_t signal, Index pixel) {
     signal /= shape->phases[a];
   }
   pixel[shape->axis] = shape->depths.first + signal;
-}
-
-typedef struct {
-  const LocalModel *model;
-  int axis; /* across which the frames end, or -1 for none */
-} Cover;
-
-static double CoverWeight(const void *context, int k, const Index cell) {
-  const Cover *cover = context;
-  return cover->axis < 0 || FrameCovers(cover->model, k, cover->axis, cell[cover->axis])
-             ? cover->model->typical[k]
-             : 0;
 }
 
 /* exp(2 pi i f lag / m) for this rank's frequencies f and the lags in a box, as turns[own pack][lag]. */
@@ -144,7 +129,7 @@ static PetscErrorCode Assemble(Margin margin, Stencil *stencil) {
   TabulateTurns(margin, lags, turns);
   for (int which = 0; which < shape->matrices && margin->own_packs.count; which++)
     for (int signal = 0; signal < shape->size; signal++) {
-      const Cover cover = {stencil->model, which == 0 ? shape->axis : -1};
+      const Cover cover = {stencil->model, which == 0 ? 1 << shape->axis : 0};
       Index pixel;
       FirstPixel(shape, signal, pixel);
       StencilRow(stencil, pixel, CoverWeight, &cover, false);
@@ -229,7 +214,7 @@ PetscErrorCode MarginCreate(const LocalModel *model, int axis, Vec pixels, Margi
   PetscFunctionBegin;
   PetscCall(PetscNew(&margin));
   *handle = margin;
-  PetscCall(StencilCreate(model, KERNEL_CUT, &stencil));
+  PetscCall(StencilCreate(model, &stencil));
   margin->shape = ShapeOf(&stencil, axis);
   margin->own_signals = SlabOf(margin->shape.size, RankIn(comm), SizeOf(comm));
   margin->own_packs = SlabOf(margin->shape.packs, RankIn(comm), SizeOf(comm));
@@ -265,7 +250,7 @@ PetscErrorCode MarginBytes(const LocalModel *model, int axis, double *bytes) {
   Stencil stencil;
 
   PetscFunctionBegin;
-  PetscCall(StencilCreate(model, KERNEL_CUT, &stencil));
+  PetscCall(StencilCreate(model, &stencil));
   const Shape shape = ShapeOf(&stencil, axis);
   const int vectors = 6; /* three of values, and as much again for the scatters */
   *bytes = (double)shape.packs * (double)(shape.matrices * MatrixWaves(&shape) + vectors * shape.size) *

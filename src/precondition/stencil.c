@@ -1,5 +1,7 @@
 #include "precondition/stencil.h"
 
+static const double KERNEL_CUT = 2e-3; /* taps below this share of a kernel's largest are dropped */
+
 Slab UncoveredCells(const LocalModel *model, int axis) {
   int64_t least = WholeShift(model, 0, axis), greatest = least;
 
@@ -11,7 +13,24 @@ Slab UncoveredCells(const LocalModel *model, int axis) {
   return (Slab){model->seen[axis] + least, model->grid.cells[axis] - model->seen[axis] + greatest - least};
 }
 
-static PetscErrorCode AddFrame(Stencil *stencil, int k, double cut) {
+Slab MarginDepths(const LocalModel *model, int axis) {
+  const Slab cells = UncoveredCells(model, axis);
+  const int64_t d = model->grid.factor[axis],
+                overlap = PsfReach(&model->psf, axis) + (model->grid.axes == 2 ? 5 : 1);
+  const int64_t count = PetscMin(d * cells.count + 2 * overlap, d * model->grid.cells[axis]);
+
+  return (Slab){d * cells.first - (count - d * cells.count) / 2, count};
+}
+
+double CoverWeight(const void *context, int k, const Index cell) {
+  const Cover *cover = context;
+
+  for (int a = 0; a < POF_MAX_AXES; a++)
+    if (cover->margins >> a & 1 && !FrameCovers(cover->model, k, a, cell[a])) return 0;
+  return cover->model->typical[k];
+}
+
+static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   const LocalModel *model = stencil->model;
   double fraction[POF_MAX_AXES], peak = 0, sum = 0;
   Index least = {0}, greatest = {0};
@@ -26,7 +45,7 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k, double cut) {
   for (int64_t i = 0; i < Volume(kernel.shape); i++) peak = fmax(peak, fabs(kernel.values[i]));
   ForEachBelow (i, kernel.shape) {
     Tap tap = {.value = kernel.values[Ravel(i, kernel.shape)]};
-    if (fabs(tap.value) < cut * peak) continue;
+    if (fabs(tap.value) < KERNEL_CUT * peak) continue;
     for (int a = 0; a < POF_MAX_AXES; a++) {
       tap.offset[a] = kernel.low[a] + i[a];
       least[a] = PetscMin(least[a], tap.offset[a]);
@@ -42,14 +61,14 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k, double cut) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StencilCreate(const LocalModel *model, double cut, Stencil *stencil) {
+PetscErrorCode StencilCreate(const LocalModel *model, Stencil *stencil) {
   const Grid pixels = GridRefine(&model->grid);
 
   PetscFunctionBegin;
   *stencil = (Stencil){.model = model};
   for (int a = 0; a < POF_MAX_AXES; a++) stencil->reach[a] = pixels.cells[a] > 1 ? 2 : 0; /* the prior's */
   PetscCall(PetscCalloc1(model->frame_count + 1, &stencil->starts));
-  for (int k = 0; k < model->frame_count; k++) PetscCall(AddFrame(stencil, k, cut));
+  for (int k = 0; k < model->frame_count; k++) PetscCall(AddFrame(stencil, k));
   for (int a = 0; a < POF_MAX_AXES; a++) {
     stencil->row.low[a] = -stencil->reach[a];
     stencil->row.shape[a] = 2 * stencil->reach[a] + 1;

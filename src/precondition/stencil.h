@@ -30,6 +30,9 @@ INLINE bool FrameCovers(const LocalModel *model, int k, int axis, int64_t cell) 
 /* The cells along an axis that some frame does not cover. They run past the end of the torus. */
 Slab UncoveredCells(const LocalModel *model, int axis);
 
+/* Their field pixels, and some more on each side, under the data. */
+Slab MarginDepths(const LocalModel *model, int axis);
+
 typedef struct {
   Index offset;
   int64_t place; /* the offset, as a step within a row's box */
@@ -47,8 +50,15 @@ typedef struct {
 /* The weight of the pixel of frame k that looks at a cell, whose coordinates are not wrapped. */
 typedef double (*CellWeight)(const void *context, int k, const Index cell);
 
-/* Keeps the taps of at least `cut` times a kernel's largest. */
-PetscErrorCode StencilCreate(const LocalModel *model, double cut, Stencil *stencil);
+/* The CellWeight of frames with no masks, which end only across the axes in a set, one bit an axis. */
+typedef struct {
+  const LocalModel *model;
+  int margins;
+} Cover;
+
+double CoverWeight(const void *cover, int k, const Index cell);
+
+PetscErrorCode StencilCreate(const LocalModel *model, Stencil *stencil);
 PetscErrorCode StencilDestroy(Stencil *stencil);
 
 /* Builds the row of one field pixel. `lumped` moves the data's part of it to the diagonal. */

@@ -6,10 +6,13 @@
 #include "models/sr/channel.h"
 
 /* The values are log(gamma_k / gamma_x) for each frame. */
-static const double DRIFT = 0.3, STRIDE = 1.5;
+static const double DRIFT = 0.3, FINE_DRIFT = 0.03, STRIDE = 1.5;
 
-static PetscErrorCode Unfreeze(const PofSweep *sweep, void *context) {
-  ((Channel *)context)->anchor.free = sweep->index < sweep->burn_in;
+/* Half way through burn-in it is set closely, which leaves the tolerance time to follow. */
+static PetscErrorCode SetSlack(const PofSweep *sweep, void *context) {
+  const double slack = sweep->index == sweep->burn_in / 2 ? FINE_DRIFT : DRIFT;
+
+  ((Channel *)context)->anchor.slack = sweep->index < sweep->burn_in ? slack : INFINITY;
   return PETSC_SUCCESS;
 }
 
@@ -17,11 +20,11 @@ PetscErrorCode AnchorCreate(Channel *channel, PofGibbs gibbs) {
   Anchor *anchor = &channel->anchor;
 
   PetscFunctionBegin;
-  *anchor = (Anchor){.count = channel->frame_count, .free = true};
+  *anchor = (Anchor){.count = channel->frame_count, .slack = DRIFT};
   PetscCall(PetscMalloc2(anchor->count, &anchor->values, anchor->count, &anchor->built));
   for (int i = 0; i < anchor->count; i++) anchor->values[i] = anchor->built[i] = NAN;
   PetscCall(PofGibbsAddScalars(gibbs, "anchor", POF_STATE, anchor->count, anchor->values));
-  PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "anchor", Unfreeze, channel));
+  PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "anchor", SetSlack, channel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,9 +58,9 @@ PetscErrorCode UpdatePreconditioner(Channel *channel) {
   PetscFunctionBegin;
   if (anchor->count == 0) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < anchor->count; i++)
-    drifted = drifted || !(fabs(Current(channel, i) - anchor->values[i]) < DRIFT);
+    drifted = drifted || !(fabs(Current(channel, i) - anchor->values[i]) < anchor->slack);
   for (int i = 0; i < anchor->count; i++) {
-    if (anchor->free && drifted) anchor->values[i] = Current(channel, i);
+    if (drifted) anchor->values[i] = Current(channel, i);
     const double wanted =
         anchor->values[i] + STRIDE * round((Current(channel, i) - anchor->values[i]) / STRIDE);
     stale = stale || wanted != anchor->built[i];

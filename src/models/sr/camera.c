@@ -2,7 +2,7 @@
 
 /* The margin holds the shifts and the PSF on both sides, and a gap across which the prior joins opposite
  * edges. Bending the field there costs n^2 / gap^3 a row, against n for the scene itself; hence the cube
- * root. */
+ * root. Around a volume the margin costs far more, and is half as wide. */
 void TorusShape(const Optics *optics, Index cells) {
   for (int a = 0; a < POF_MAX_AXES; a++) {
     const double d = (double)optics->factor[a], n = d * (double)optics->seen[a];
@@ -14,7 +14,7 @@ void TorusShape(const Optics *optics, Index cells) {
       least = fmin(least, optics->shifts[k * optics->axes + a]);
       greatest = fmax(greatest, optics->shifts[k * optics->axes + a]);
     }
-    const double pixels = 2 * (double)PsfReach(&optics->psf, a) + 2.5 * cbrt(n);
+    const double pixels = (optics->axes == 2 ? 2 : 1) * ((double)PsfReach(&optics->psf, a) + 1.25 * cbrt(n));
     cells[a] = FastLength(cells[a] + (int64_t)ceil(greatest - least + pixels / d));
   }
 }

@@ -16,7 +16,7 @@ typedef struct {
 typedef struct {
   int count;
   double *values, *built;
-  bool free; /* to follow the chain */
+  double slack; /* how far the chain may drift before the anchor follows */
 } Anchor;
 
 typedef struct {

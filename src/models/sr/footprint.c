@@ -30,8 +30,7 @@ static Sizes SizesOf(const Optics *optics, const Grid *torus, int ranks) {
                  cells * optics->frame_count};
 }
 
-/* The margins' band matrices, and the factor of the hole where they cross. */
-static PetscErrorCode LocalSolveBytes(const Optics *optics, const Grid *torus, double *bytes) {
+static PetscErrorCode LocalSolveBytes(const Optics *optics, const Grid *torus, int ranks, double *bytes) {
   LocalModel model = {
       .grid = *torus, .frame_count = optics->frame_count, .shifts = optics->shifts, .psf = optics->psf};
   double *zeros;
@@ -40,7 +39,7 @@ static PetscErrorCode LocalSolveBytes(const Optics *optics, const Grid *torus, d
   PetscCall(PetscCalloc1(optics->frame_count * optics->axes, &zeros));
   if (!model.shifts) model.shifts = zeros;
   PetscCall(PetscArraycpy(model.seen, optics->seen, POF_MAX_AXES));
-  PetscCall(BordersBytes(&model, bytes));
+  PetscCall(BordersBytes(&model, ranks, bytes));
   PetscCall(PetscFree(zeros));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -65,8 +64,8 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
    * FFT and two of scratch. */
   if (!even) doubles += 4 * size.spectrum + size.pixels + 4 * size.frames;
   if (settings->offsets) doubles += (even ? 2 : 1) * size.frames;
-  if (optics->open) PetscCall(LocalSolveBytes(optics, &torus, &local_solves));
-  footprint->bytes = settings->channels * (doubles * sizeof(double) + local_solves / ranks);
+  if (optics->open) PetscCall(LocalSolveBytes(optics, &torus, ranks, &local_solves));
+  footprint->bytes = settings->channels * (doubles * sizeof(double) + local_solves);
   if (!optics->shifts && optics->frame_count > 1)
     footprint->bytes = fmax(footprint->bytes, RegistrationBytes(optics->axes, optics->seen) /
                                                   (double)PetscMin(ranks, cells[0]));

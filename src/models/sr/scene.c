@@ -2,8 +2,8 @@
 
 #include "operators/stationary.h"
 
-static const double GROUND_LEVEL = 300, GROUND_PRECISION = 2e-3, GROUND_LONGEST_WAVE = 24; /* pixels */
-static const double CHART_CONTRAST = 170, CHART_SIDE = 128, EDGE_WIDTH = 1.6;
+static const double GROUND_LEVEL = 128, GROUND_PRECISION = 2e-3, GROUND_LONGEST_WAVE = 9; /* pixels */
+static const double CHART_CONTRAST = 62, CHART_SIDE = 128, EDGE_WIDTH = 1.6;
 
 /* From 0 outside to 1 inside, by the distance inward from an outline in pixels. */
 static double Inside(double distance) { return 0.5 + 0.5 * tanh(distance / EDGE_WIDTH); }

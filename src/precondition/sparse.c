@@ -1,0 +1,73 @@
+#include "precondition/sparse.h"
+
+PetscErrorCode SparseBegin(PetscInt size, SparseRows *rows) {
+  *rows = (SparseRows){0};
+  return PetscCalloc1(size + 1, &rows->starts);
+}
+
+PetscErrorCode SparseAppend(SparseRows *rows, const Kernel *row, const Index pixel, Numbering number,
+                            const void *context) {
+  const PetscInt start = rows->starts[rows->count];
+  PetscInt count = 0, kept = 0;
+
+  PetscFunctionBegin;
+  if (start + Volume(row->shape) > rows->room) {
+    rows->room = 2 * (start + Volume(row->shape));
+    PetscCall(RequireIndexable((double)rows->room));
+    PetscCall(PetscRealloc(rows->room * sizeof(PetscInt), &rows->columns));
+    PetscCall(PetscRealloc(rows->room * sizeof(double), &rows->values));
+  }
+  PetscInt *columns = rows->columns + start;
+  double *values = rows->values + start;
+  ForEachBelow (i, row->shape) {
+    values[count] = row->values[Ravel(i, row->shape)];
+    if (values[count] == 0) continue;
+    const Index other = {pixel[0] + row->low[0] + i[0], pixel[1] + row->low[1] + i[1],
+                         pixel[2] + row->low[2] + i[2]};
+    columns[count] = number(context, other);
+    count += columns[count] >= 0;
+  }
+  PetscCall(PetscSortIntWithScalarArray(count, columns, values));
+  for (PetscInt j = 0; j < count; j++) { /* on a small torus, a row can meet itself */
+    if (kept > 0 && columns[kept - 1] == columns[j]) {
+      values[kept - 1] += values[j];
+    } else {
+      columns[kept] = columns[j];
+      values[kept++] = values[j];
+    }
+  }
+  rows->starts[++rows->count] = start + kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SparseEnd(MPI_Comm comm, SparseRows *rows, PC *solver) {
+  Mat A;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreate(comm, &A));
+  PetscCall(MatSetOptionsPrefix(A, "hole_"));
+  PetscCall(MatSetSizes(A, rows->count, rows->count, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(A, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocationCSR(A, rows->starts, rows->columns, rows->values));
+  PetscCall(MatMPIAIJSetPreallocationCSR(A, rows->starts, rows->columns, rows->values));
+  PetscCall(MatSetOption(A, MAT_SPD, PETSC_TRUE));
+  PetscCall(PetscFree(rows->starts));
+  PetscCall(PetscFree(rows->columns));
+  PetscCall(PetscFree(rows->values));
+  PetscCall(PCCreate(comm, solver));
+  PetscCall(PCSetOptionsPrefix(*solver, "hole_"));
+  PetscCall(PCSetOperators(*solver, A, A));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode UseCholesky(PC solver) {
+  const bool alone = SizeOf(CommOf(solver)) == 1;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetType(solver, PCCHOLESKY));
+  if (!alone) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERMUMPS));
+  else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERCHOLMOD));
+  else PetscCall(PCFactorSetMatOrderingType(solver, MATORDERINGND));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
