@@ -64,8 +64,8 @@ PetscErrorCode JobBegin(Job *job) {
     unlink(PathIn(job->folder.path, PREVIOUS).text);
     unlink(PathIn(job->folder.path, NEWEST).text);
   }
-  CallTogether(PETSC_COMM_WORLD, SamplesOpen(job->folder.path, job->keep_every, job->sharing.chains,
-                                             job->chains[0], &job->samples));
+  CallTogether(PETSC_COMM_WORLD, SamplesOpen(PETSC_COMM_WORLD, job->folder.path, job->keep_every,
+                                             job->sharing.chains, job->chains[0], &job->samples));
   job->setup_seconds = HostClock();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,10 +14,10 @@ int64_t SamplesCount(const Samples *samples, PofGibbs gibbs) {
                         : 0;
 }
 
-/* The file is [sample][channel][pixel]. */
-static off_t Place(PofGibbs gibbs, int64_t sample, int channel, int64_t pixel) {
+/* The file is [sample][channel][pixel], in words of 8 bytes. After each plane comes its digest. */
+static int64_t Place(PofGibbs gibbs, int64_t sample, int channel, int64_t pixel) {
   const int64_t plane = sample * GibbsChannels(gibbs, 0) + channel;
-  return (plane * GibbsFieldSize(&gibbs->fields[0]) + pixel) * (off_t)sizeof(double);
+  return plane * (GibbsFieldSize(&gibbs->fields[0]) + 1) + pixel;
 }
 
 static int64_t CountInherited(const Samples *samples) {
@@ -34,7 +34,46 @@ static int64_t CountInherited(const Samples *samples) {
   return count;
 }
 
-PetscErrorCode SamplesOpen(const char *folder, int64_t every, int chain_count, PofGibbs gibbs,
+static PetscErrorCode Transfer(const Samples *samples, bool write, int64_t place, int64_t count,
+                               void *words) {
+  const off_t start = place * (off_t)sizeof(double);
+  const size_t size = count * sizeof(double);
+
+  PetscFunctionBegin;
+  for (size_t done = 0; done < size;) {
+    const ssize_t moved = write ? pwrite(samples->descriptor, (char *)words + done, size - done, start + done)
+                                : pread(samples->descriptor, (char *)words + done, size - done, start + done);
+    PetscCheck(moved > 0, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "cannot %s %s/%s: %s",
+               write ? "write" : "read", samples->folder, SPOOL, moved ? strerror(errno) : "it is too short");
+    done += moved;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define RequireKept(condition, samples)                                                                      \
+  Require(condition,                                                                                         \
+          "%s/%s lacks whole samples that the checkpoint counts on; put back this run's result.h5 if it "    \
+          "was moved, or start again with --overwrite and without --resume",                                 \
+          (samples)->folder, SPOOL)
+
+static PetscErrorCode VerifyPlane(const Samples *samples, int64_t start, int64_t size) {
+  enum { PIECE = 1 << 15 };
+  double values[PIECE];
+  uint64_t digest = samples->run, stored = 0;
+
+  PetscFunctionBegin;
+  RequireKept(lseek(samples->descriptor, 0, SEEK_END) / (off_t)sizeof(double) > start + size, samples);
+  for (int64_t at = start; at < start + size; at += PIECE) {
+    const int64_t length = PetscMin(PIECE, start + size - at);
+    PetscCall(Transfer(samples, false, at, length, values));
+    digest += Digest(at, length, values);
+  }
+  PetscCall(Transfer(samples, false, start + size, 1, &stored));
+  RequireKept(stored == digest, samples);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SamplesOpen(MPI_Comm comm, const char *folder, int64_t every, int chain_count, PofGibbs gibbs,
                            Samples *samples) {
   const Path path = PathIn(folder, SPOOL);
   char *fingerprint = NULL;
@@ -48,24 +87,27 @@ PetscErrorCode SamplesOpen(const char *folder, int64_t every, int chain_count, P
   samples->inherited = PetscMin(CountInherited(samples), kept);
   samples->descriptor = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
   Require(samples->descriptor >= 0, "cannot write %s: %s", path.text, strerror(errno));
-  Require(kept == samples->inherited || lseek(samples->descriptor, 0, SEEK_END) >= Place(gibbs, kept, 0, 0),
-          "%s lacks samples that the checkpoint counts on; start again with --overwrite", path.text);
+  for (int64_t sample = samples->inherited + RankIn(comm); sample < kept; sample += SizeOf(comm))
+    for (int channel = 0; channel < GibbsChannels(gibbs, 0); channel++)
+      PetscCall(VerifyPlane(samples, Place(gibbs, sample, channel, 0), GibbsFieldSize(&gibbs->fields[0])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Transfer(const Samples *samples, bool write, off_t place, int64_t count,
-                               double values[]) {
-  const size_t size = count * sizeof *values;
+/* Collective on the chain's ranks. */
+static PetscErrorCode KeepPlane(const Samples *samples, int64_t start, Vec v) {
+  const double *values;
+  PetscInt first, end, size;
 
   PetscFunctionBegin;
-  for (size_t done = 0; done < size;) {
-    const ssize_t moved = write
-                              ? pwrite(samples->descriptor, (char *)values + done, size - done, place + done)
-                              : pread(samples->descriptor, (char *)values + done, size - done, place + done);
-    PetscCheck(moved > 0, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "cannot %s %s/%s: %s",
-               write ? "write" : "read", samples->folder, SPOOL, moved ? strerror(errno) : "it is too short");
-    done += moved;
-  }
+  PetscCall(VecGetSize(v, &size));
+  PetscCall(VecGetOwnershipRange(v, &first, &end));
+  PetscCall(VecGetArrayRead(v, &values));
+  uint64_t digest = Digest(start + first, end - first, values);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &digest, 1, MPI_UINT64_T, MPI_SUM, CommOf(v)));
+  digest += samples->run;
+  CallTogether(CommOf(v), Transfer(samples, true, start + first, end - first, (double *)values));
+  CallTogether(CommOf(v), Transfer(samples, true, start + size, RankIn(CommOf(v)) == 0, &digest));
+  PetscCall(VecRestoreArrayRead(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,15 +116,9 @@ PetscErrorCode SamplesKeep(const Samples *samples, PofGibbs gibbs) {
 
   PetscFunctionBegin;
   if (sample < 0 || (gibbs->sweeps - gibbs->burn_in) % samples->every) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int i = 0, channel = 0; i < gibbs->field_count; i++) {
-    const double *values;
-    PetscInt first, end;
-    if (strcmp(gibbs->fields[i].name, gibbs->fields[0].name) != 0) continue;
-    PetscCall(VecGetOwnershipRange(gibbs->fields[i].v, &first, &end));
-    PetscCall(VecGetArrayRead(gibbs->fields[i].v, &values));
-    PetscCall(Transfer(samples, true, Place(gibbs, sample, channel++, first), end - first, (double *)values));
-    PetscCall(VecRestoreArrayRead(gibbs->fields[i].v, &values));
-  }
+  for (int i = 0, channel = 0; i < gibbs->field_count; i++)
+    if (strcmp(gibbs->fields[i].name, gibbs->fields[0].name) == 0)
+      PetscCall(KeepPlane(samples, Place(gibbs, sample, channel++, 0), gibbs->fields[i].v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

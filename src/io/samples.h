@@ -17,11 +17,12 @@ typedef struct {
 /* How many samples all the chains have kept after the sweeps that this one has made. */
 int64_t SamplesCount(const Samples *samples, PofGibbs gibbs);
 
-/* None of these communicates. */
-PetscErrorCode SamplesOpen(const char *folder, int64_t every, int chain_count, PofGibbs gibbs,
+/* Of these, only SamplesKeep communicates. Here the ranks of `comm` share the checking of what is kept. */
+PetscErrorCode SamplesOpen(MPI_Comm comm, const char *folder, int64_t every, int chain_count, PofGibbs gibbs,
                            Samples *samples);
 
-/* After a sweep: writes this rank's part of the first field, in all its channels, if it is due. */
+/* Collective on the chain's ranks. After a sweep: writes the first field, in all its channels, if it is due.
+ */
 PetscErrorCode SamplesKeep(const Samples *samples, PofGibbs gibbs);
 
 /* Before a checkpoint. */
