@@ -165,6 +165,38 @@ static PetscErrorCode Fill(Store *store, void *context) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Text of a fixed length lies under HDF5's checksums. Other text lies in a heap, where damage crashes it. */
+static hid_t FixedText(size_t size) {
+  const hid_t type = H5Tcopy(H5T_C_S1);
+
+  H5Tset_size(type, size);
+  return type;
+}
+
+static PetscErrorCode WriteFingerprint(hid_t file, const char *text) {
+  const hid_t type = FixedText(strlen(text) + 1);
+
+  PetscFunctionBegin;
+  PetscCall(AttributeWrite(file, "/", "fingerprint", type, text));
+  H5Tclose(type);
+  PetscCall(AttributeWrite(file, "/", "digest", H5T_NATIVE_UINT64, &(uint64_t){FingerprintDigest(text)}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives NULL if there is none. */
+static PetscErrorCode ReadFingerprint(hid_t file, char **text) {
+  H5A_info_t info = {0};
+
+  PetscFunctionBegin;
+  H5E_BEGIN_TRY { H5Aget_info_by_name(file, "/", "fingerprint", &info, H5P_DEFAULT); }
+  H5E_END_TRY;
+  const hid_t type = FixedText(info.data_size + 1);
+  PetscCall(PetscCalloc1(info.data_size + 1, text));
+  if (!AttributeRead(file, "/", "fingerprint", type, *text)) PetscCall(PetscFree(*text));
+  H5Tclose(type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Annotate(Store *store, void *context) {
   const Checkpoint *checkpoint = context;
   char *fingerprint = NULL;
@@ -176,9 +208,7 @@ static PetscErrorCode Annotate(Store *store, void *context) {
   PetscCall(AttributeWrite(store->file, "/", "sweeps", H5T_NATIVE_INT64, &checkpoint->sweeps));
   PetscCall(AttributeWrite(store->file, "/", "burn_in", H5T_NATIVE_INT64, &checkpoint->own[0]->burn_in));
   PetscCall(FingerprintOf(checkpoint->own[0], &fingerprint));
-  PetscCall(AttributeWriteText(store->file, "fingerprint", fingerprint));
-  PetscCall(AttributeWrite(store->file, "/", "digest", H5T_NATIVE_UINT64,
-                           &(uint64_t){FingerprintDigest(fingerprint)}));
+  PetscCall(WriteFingerprint(store->file, fingerprint));
   PetscCall(PetscFree(fingerprint));
   for (int i = 0; i < checkpoint->chain_count * checkpoint->entry_count; i++)
     PetscCall(AttributeWrite(
@@ -247,7 +277,7 @@ static PetscErrorCode ReadHeader(Checkpoint *checkpoint, hid_t *file) {
   Require(chains == checkpoint->chain_count,
           "%s is from another run: the number of chains has changed, from %d to %d", path, chains,
           checkpoint->chain_count);
-  PetscCall(AttributeReadText(*file, "fingerprint", &saved));
+  PetscCall(ReadFingerprint(*file, &saved));
   PetscCall(FingerprintOf(checkpoint->own[0], &current));
   const bool intact = saved && FingerprintDigest(saved) == digest;
   const PetscErrorCode code = intact ? FingerprintCompare(path, saved, current) : PETSC_SUCCESS;
