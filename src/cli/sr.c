@@ -19,6 +19,12 @@ static const Option sr_options[] = {
     {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on the prior's precision [Jeffreys]", 0},
     {"hyper", "gibbs|marginal", "gibbs", "marginal integrates the field out, and mixes faster on few data",
      0},
+    {"prior", "laplacian|gradient|tv|log-erf", "laplacian", "tv and log-erf keep edges sharp", 0},
+    {"gamma-b", "V", NULL, "under log-erf, hold the rate of its Laplace part fixed", 0},
+    {"gamma-b-prior", "SHAPE,RATE", NULL, "Gamma prior on that rate [Jeffreys]", 0},
+    {"outliers", NULL, NULL, "Student-t noise, which absorbs unmasked bad pixels", 0},
+    {"estimate", "psf,shifts", NULL, "sample the blur width (psf-per-axis: one an axis), the shifts, or both",
+     0},
     {"size", "RxC", NULL, "with --dry-run and no frames: the field's size", OPTION_FREE},
     {"frames", "K", "5", "with --size: the number of frames", OPTION_FREE},
     {0}};
@@ -105,11 +111,51 @@ static PetscErrorCode ImagineFrames(const Options *options, SrSettings *settings
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool StartsWithWord(const char *text, const char *word) {
+  return strcspn(text, ",") == strlen(word) && strncmp(text, word, strlen(word)) == 0;
+}
+
+static PetscErrorCode ReadEstimates(const Options *options, SrSettings *settings) {
+  const char *text = OptionText(options, "estimate");
+  const Psf *psf = &settings->optics.psf;
+
+  PetscFunctionBegin;
+  for (const char *word = text; word; word = strchr(word, ',') ? strchr(word, ',') + 1 : NULL) {
+    if (StartsWithWord(word, "shifts")) settings->estimate_shifts = true;
+    else if (StartsWithWord(word, "psf")) settings->estimate_psf = PSF_COMMON;
+    else if (StartsWithWord(word, "psf-per-axis")) settings->estimate_psf = PSF_PER_AXIS;
+    else Require(false, "--estimate %s: give psf, psf-per-axis or shifts, joined by commas", text);
+  }
+  Require(!settings->estimate_psf || psf->sigma[0] + psf->sigma[1] + psf->sigma[2] > 0,
+          "--estimate psf samples the width of a Gaussian; start it with --psf gaussian:SIGMA, above 0");
+  Require(!settings->estimate_shifts || settings->optics.frame_count > 1,
+          "--estimate shifts needs more than one frame");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadPrior(const Options *options, SrSettings *settings) {
+  int kind = 0, hyper = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OptionChoice(options, "prior", &kind));
+  PetscCall(OptionChoice(options, "hyper", &hyper));
+  PetscCall(ReadPrecision(options, "gamma-x", &settings->prior.gamma_x));
+  PetscCall(ReadPrecision(options, "gamma-b", &settings->prior.gamma_b));
+  Require(kind == PRIOR_LOG_ERF ||
+              !(OptionGiven(options, "gamma-b") || OptionGiven(options, "gamma-b-prior")),
+          "--gamma-b and its prior only go with --prior log-erf");
+  Require(!hyper || PriorIsGaussian(kind), "--hyper marginal needs a Gaussian prior, not --prior %s",
+          OptionText(options, "prior"));
+  settings->prior.kind = kind;
+  settings->marginal = hyper && !(settings->gamma_n.fixed && settings->prior.gamma_x.fixed);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   const bool imagined =
       OptionGiven(options, "dry-run") && OptionGiven(options, "size") && options->operands.count == 0;
   const char *saturation = OptionText(options, "saturation");
-  int noise = 0, offsets = 0, hyper = 0;
+  int noise = 0, offsets = 0;
   int64_t reference = REFERENCE_MEDIAN;
 
   PetscFunctionBegin;
@@ -121,15 +167,15 @@ static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
           "--saturation %s: give a number", saturation);
   PetscCall(OptionChoice(options, "noise", &noise));
   PetscCall(OptionChoice(options, "offsets", &offsets));
-  PetscCall(OptionChoice(options, "hyper", &hyper));
   PetscCall(ReadPrecision(options, "gamma-n", &settings->gamma_n));
-  PetscCall(ReadPrecision(options, "gamma-x", &settings->gamma_x));
+  PetscCall(ReadPrior(options, settings));
+  PetscCall(ReadEstimates(options, settings));
   Require(!noise || !settings->gamma_n.fixed,
           "--gamma-n holds one noise precision, so --noise per-frame has no use");
   settings->reference = (int)reference;
   settings->noise_per_frame = noise;
   settings->offsets = offsets;
-  settings->marginal = hyper && !(settings->gamma_n.fixed && settings->gamma_x.fixed);
+  settings->outliers = OptionGiven(options, "outliers");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

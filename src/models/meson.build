@@ -1,4 +1,4 @@
-program_sources += files('model.c')
+program_sources += files('model.c', 'slice.c')
 subdir('prior')
 subdir('registration')
 subdir('sr')

@@ -5,16 +5,43 @@ static double complex SecondDifference(PETSC_UNUSED int axis, double cycles,
   return PetscSqr(2 * sin(M_PI * cycles));
 }
 
+static PetscErrorCode Open(Mat D, Stationary **stationary) {
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(D, stationary));
+  if (!(*stationary)->pixels) PetscCall(MatCreateVecs((*stationary)->F, NULL, &(*stationary)->pixels));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(Mat D, Vec x, Vec y) {
+  Stationary *stationary;
+
+  PetscFunctionBegin;
+  PetscCall(Open(D, &stationary));
+  PetscCall(MatMult(stationary->F, x, stationary->pixels));
+  PetscCall(MatMult(stationary->on_pixels, stationary->pixels, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyAdjoint(Mat D, Vec y, Vec x) {
+  Stationary *stationary;
+
+  PetscFunctionBegin;
+  PetscCall(Open(D, &stationary));
+  PetscCall(MatMultTranspose(stationary->on_pixels, y, stationary->pixels));
+  PetscCall(MatMultTranspose(stationary->F, stationary->pixels, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StationaryCreate(Fourier *fourier, Difference kind, Stationary **handle) {
   Spectrum *spectrum = fourier->phases->spectrum;
-  Mat factors[2] = {fourier->F};
   Stationary *stationary;
   Wave *laplacian;
+  PetscInt rows;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&stationary));
   *handle = stationary;
-  *stationary = (Stationary){.spectrum = spectrum, .kind = kind};
+  *stationary = (Stationary){.spectrum = spectrum, .F = fourier->F, .kind = kind};
   PetscCall(PetscMalloc1(SpectrumWaves(spectrum), &stationary->symbol));
   PetscCall(PetscCalloc1(SpectrumWaves(spectrum), &laplacian));
   PetscCall(SpectrumCombine(spectrum, SPECTRUM_ADD, SecondDifference, NULL, laplacian));
@@ -22,10 +49,10 @@ PetscErrorCode StationaryCreate(Fourier *fourier, Difference kind, Stationary **
     stationary->symbol[i] = kind == DIFFERENCE_LAPLACIAN ? Power(laplacian[i]) : laplacian[i].re;
   PetscCall(PetscFree(laplacian));
 
-  PetscCall(DifferencesCreate(&fourier->pixels, kind, &factors[1]));
-  PetscCall(MatCreateComposite(spectrum->grid.comm, 2, factors, &stationary->D));
-  PetscCall(MatCompositeSetType(stationary->D, MAT_COMPOSITE_MULTIPLICATIVE));
-  PetscCall(MatDestroy(&factors[1]));
+  PetscCall(DifferencesCreate(&fourier->pixels, kind, &stationary->on_pixels));
+  PetscCall(MatGetLocalSize(stationary->on_pixels, &rows, NULL));
+  PetscCall(ShellCreate(spectrum->grid.comm, rows, (PetscInt)(SpectrumWaves(spectrum) * WAVE_DOUBLES),
+                        stationary, Multiply, MultiplyAdjoint, &stationary->D));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,6 +61,8 @@ PetscErrorCode StationaryDestroy(Stationary **stationary) {
   if (!*stationary) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree((*stationary)->symbol));
   PetscCall(MatDestroy(&(*stationary)->D));
+  PetscCall(MatDestroy(&(*stationary)->on_pixels));
+  PetscCall(VecDestroy(&(*stationary)->pixels));
   PetscCall(PetscFree(*stationary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,8 +9,10 @@
 typedef struct {
   Spectrum *spectrum;
   Difference kind;
-  Lanes *symbol; /* the eigenvalues of D'D, in the spectrum's layout */
-  Mat D;         /* from the spectrum to the differences, through the pixels */
+  Lanes *symbol;    /* the eigenvalues of D'D, in the spectrum's layout */
+  Mat D;            /* from the spectrum to the differences, through the pixels */
+  Mat F, on_pixels; /* its two factors */
+  Vec pixels;       /* between them, made on first use */
 } Stationary;
 
 /* All collective. The Fourier operator must outlive it. */

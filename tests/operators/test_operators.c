@@ -11,14 +11,14 @@ static double shifts[] = {0.3, -1.7, 0.45, 2, 0.5, -0.25, -0.9, 0.15, 1.2},
 
 /* Odd, even and prime lengths, unit axes, and four rows for three ranks, which leaves one empty. */
 static const Optics cases[] = {
-    {2, {4, 7, 1}, {2, 2, 1}, {.sigma = {0.6, 1.1}, .area = true}, false, K, shifts},
-    {2, {5, 6, 1}, {3, 1, 1}, {array, {4, 3, 1}, .area = false}, false, K, shifts},
-    {2, {6, 5, 1}, {1, 4, 1}, {array, {2, 6, 1}, .area = true}, false, K, shifts},
-    {2, {11, 1, 1}, {2, 1, 1}, {.sigma = {0.4, 0}}, false, K, shifts},
-    {2, {1, 13, 1}, {1, 3, 1}, {.sigma = {0, 0.7}, .area = true}, false, K, shifts},
-    {3, {4, 3, 5}, {2, 1, 2}, {array, {2, 3, 2}, .area = true}, false, K, shifts},
-    {3, {4, 3, 1}, {1, 2, 2}, {.sigma = {0.5, 0.3, 0.4}}, false, K, shifts},
-    {3, {3, 2, 4}, {1, 3, 2}, {.sigma = {0.5, 0.3, 0}}, false, K, shifts},
+    {2, {4, 7, 1}, {2, 2, 1}, {.sigma = {0.6, 1.1}, .area = true}, false, K, .shifts = shifts},
+    {2, {5, 6, 1}, {3, 1, 1}, {array, {4, 3, 1}, .area = false}, false, K, .shifts = shifts},
+    {2, {6, 5, 1}, {1, 4, 1}, {array, {2, 6, 1}, .area = true}, false, K, .shifts = shifts},
+    {2, {11, 1, 1}, {2, 1, 1}, {.sigma = {0.4, 0}}, false, K, .shifts = shifts},
+    {2, {1, 13, 1}, {1, 3, 1}, {.sigma = {0, 0.7}, .area = true}, false, K, .shifts = shifts},
+    {3, {4, 3, 5}, {2, 1, 2}, {array, {2, 3, 2}, .area = true}, false, K, .shifts = shifts},
+    {3, {4, 3, 1}, {1, 2, 2}, {.sigma = {0.5, 0.3, 0.4}}, false, K, .shifts = shifts},
+    {3, {3, 2, 4}, {1, 3, 2}, {.sigma = {0.5, 0.3, 0}}, false, K, .shifts = shifts},
 };
 
 #define ForEachCase(optics)                                                                                  \

@@ -5,7 +5,10 @@
  * the same solves. */
 #include "models/sr/channel.h"
 
-/* The values are log(gamma_k / gamma_x) for each frame. */
+/* The values are log(gamma_k / gamma_x) for each frame, then the shifts and the blur widths in these units.
+ */
+static const double SHIFT_UNIT = 0.5,
+                    WIDTH_UNIT = 0.5; /* powers of two, so that fixed values come back exactly */
 static const double DRIFT = 0.3, FINE_DRIFT = 0.03, STRIDE = 1.5;
 
 /* Half way through burn-in it is set closely, which leaves the tolerance time to follow. */
@@ -17,10 +20,11 @@ static PetscErrorCode SetSlack(const PofSweep *sweep, void *context) {
 }
 
 PetscErrorCode AnchorCreate(Channel *channel, PofGibbs gibbs) {
+  const int axes = channel->camera.optics.axes;
   Anchor *anchor = &channel->anchor;
 
   PetscFunctionBegin;
-  *anchor = (Anchor){.count = channel->frame_count, .slack = DRIFT};
+  *anchor = (Anchor){.count = channel->frame_count * (1 + axes) + axes, .slack = DRIFT};
   PetscCall(PetscMalloc2(anchor->count, &anchor->values, anchor->count, &anchor->built));
   for (int i = 0; i < anchor->count; i++) anchor->values[i] = anchor->built[i] = NAN;
   PetscCall(PofGibbsAddScalars(gibbs, "anchor", POF_STATE, anchor->count, anchor->values));
@@ -29,25 +33,34 @@ PetscErrorCode AnchorCreate(Channel *channel, PofGibbs gibbs) {
 }
 
 static double Current(const Channel *channel, int i) {
-  return log(NoisePrecision(channel, i) / *channel->gamma_x);
+  const Optics *optics = &channel->camera.optics;
+  const int K = optics->frame_count, widths = K * (1 + optics->axes);
+
+  if (i < K) return log(NoisePrecision(channel, i) / *channel->gamma_x);
+  return i < widths ? optics->shifts[i - K] / SHIFT_UNIT : optics->psf.sigma[i - widths] / WIDTH_UNIT;
 }
 
 static PetscErrorCode Rebuild(Channel *channel) {
   const Optics *optics = &channel->camera.optics;
-  double *ratios = channel->work;
-  LocalModel model = {.grid = channel->camera.torus,
-                      .frame_count = optics->frame_count,
-                      .shifts = optics->shifts,
-                      .psf = optics->psf,
-                      .prior = channel->roughness->kind,
-                      .ratios = ratios,
-                      .typical = channel->frame_weights.typical,
-                      .weights = channel->weights};
+  const int K = optics->frame_count, widths = K * (1 + optics->axes);
+  const double *built = channel->anchor.built;
+  double *values;
 
   PetscFunctionBegin;
+  PetscCall(PetscMalloc1(widths, &values));
+  LocalModel model = {.grid = channel->camera.torus,
+                      .frame_count = K,
+                      .shifts = values + K,
+                      .psf = optics->psf,
+                      .prior = channel->roughness->kind,
+                      .ratios = values,
+                      .typical = channel->frame_weights.typical,
+                      .weights = channel->given_weights};
   PetscCall(PetscArraycpy(model.seen, optics->seen, POF_MAX_AXES));
-  for (int k = 0; k < optics->frame_count; k++) ratios[k] = exp(channel->anchor.built[k]);
+  for (int i = 0; i < widths; i++) values[i] = i < K ? exp(built[i]) : built[i] * SHIFT_UNIT;
+  for (int a = 0; a < optics->axes; a++) model.psf.sigma[a] = fmax(built[widths + a] * WIDTH_UNIT, 0);
   PetscCall(BordersBuild(channel->borders, &model));
+  PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

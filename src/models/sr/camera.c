@@ -1,8 +1,7 @@
 #include "models/sr/camera.h"
 
 /* The margin holds the shifts and the PSF on both sides, and a gap across which the prior joins opposite
- * edges. Bending the field there costs n^2 / gap^3 a row, against n for the scene itself; hence the cube
- * root. Around a volume the margin costs far more, and is half as wide. */
+ * edges (see seam.c). Around a volume it costs far more, and is half as wide. */
 void TorusShape(const Optics *optics, Index cells) {
   for (int a = 0; a < POF_MAX_AXES; a++) {
     const double d = (double)optics->factor[a], n = d * (double)optics->seen[a];
@@ -15,7 +14,7 @@ void TorusShape(const Optics *optics, Index cells) {
       greatest = fmax(greatest, optics->shifts[k * optics->axes + a]);
     }
     const double pixels = (optics->axes == 2 ? 2 : 1) * ((double)PsfReach(&optics->psf, a) + 1.25 * cbrt(n));
-    cells[a] = FastLength(cells[a] + (int64_t)ceil(greatest - least + pixels / d));
+    cells[a] = FastLength(cells[a] + (int64_t)ceil(greatest - least + fmax(pixels, optics->gaps[a]) / d));
   }
 }
 

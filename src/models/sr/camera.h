@@ -12,6 +12,8 @@ typedef struct {
   bool open; /* borders: the torus then has a margin that no frame sees */
   int frame_count;
   double *shifts; /* [k * axes + a], in frame pixels */
+  double
+      gaps[POF_MAX_AXES]; /* the least width of that margin, in field pixels, where the scene asks for one */
 } Optics;
 
 typedef struct {

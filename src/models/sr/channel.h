@@ -19,6 +19,20 @@ typedef struct {
   double slack; /* how far the chain may drift before the anchor follows */
 } Anchor;
 
+/* The tuning of the step of the shifts and the blur; see myopic.c. */
+typedef struct {
+  int held; /* the frame whose shift stays, and so fixes the field's grid */
+  double *widths, slopes[POF_MAX_AXES];
+  double complex
+      *drift[POF_MAX_AXES]; /* of the imputed pixels with each shift, as the frames' FFT lays it out */
+} Myopic;
+
+/* Which pixels the latest residuals mark as suspect. */
+typedef struct {
+  Vec on_torus, map;
+  VecScatter to_map;
+} Outliers;
+
 typedef struct {
   const SrSettings *settings;
   const SolverSettings *solver;
@@ -26,11 +40,12 @@ typedef struct {
   int frame_count;
   Camera camera;
 
-  Vec data;    /* y on the torus, one component a frame */
-  Vec mean;    /* y less the offsets; the same vector if there are none */
-  Vec weights; /* NULL if all are 1 */
+  Vec data;          /* y on the torus, one component a frame */
+  Vec mean;          /* y less the offsets; the same vector if there are none */
+  Vec weights;       /* NULL if all are 1 */
+  Vec given_weights; /* the same vector, unless outliers reweigh it */
   FrameWeights frame_weights;
-  bool even; /* each frame has one weight all over the torus, so the alias blocks are the data term exactly */
+  bool even; /* the alias blocks are Q exactly: each frame has one weight all over the torus */
 
   Vec x;      /* the field's spectrum */
   Vec centre; /* of CG, or NULL */
@@ -44,9 +59,13 @@ typedef struct {
   AliasBlocks *blocks;
   Borders *borders; /* NULL for plain CG */
   Anchor anchor;
-  PofTerm likelihood, prior;
+  Myopic myopic;
+  Outliers outliers;
+  PofTerm likelihood;
+  Prior *prior;
+  Precision stationary; /* what is known of *gamma_x, which under tv is no parameter */
   PofSampler sampler;
-  double *work; /* room for two numbers a frame */
+  double *work; /* room for three numbers a frame */
 } Channel;
 
 typedef struct {
@@ -58,20 +77,32 @@ INLINE double NoisePrecision(const Channel *channel, int frame) {
   return channel->gamma_n[channel->noise_count > 1 ? frame : 0];
 }
 
-/* Every function below is collective, but for SrEstimate. A `void *channel` makes a hook or a Gibbs step. */
+/* After DecimationToFrames: runs through this rank's frame pixels, with i their place in a vector of frames,
+ * k their frame, and `predicted` pointing at H x. */
+#define ForEachFramePixel(channel, i, k, predicted)                                                          \
+  for (int64_t line_ = 0, (i) = 0, (k) = 0; line_ < (channel)->camera.frames->fft->line_count; line_++)      \
+    for (double *(predicted) = FftLine((channel)->camera.frames->fft, line_),                                \
+                *end_ = (predicted) + (channel)->camera.frames->fft->line_length;                            \
+         (predicted) < end_; (predicted)++, (i)++, (k) = (k) + 1 < (channel)->frame_count ? (k) + 1 : 0)
+
+/* The frame nearest to the field's own grid, among those that are nearly as complete as any. */
+int CentralFrame(const Channel *channel);
+
+/* Every function below is collective, but for SrEstimate and WarnOfBlur. A `void *channel` makes a hook or a
+ * Gibbs step. */
 
 /* frames.c: the data. */
 PetscErrorCode LoadFrames(Channel *channel, int colour, PofGibbs gibbs);
 PetscErrorCode FollowOffsets(const PofSweep *sweep, void *channel); /* brings `mean` up to date */
 PetscErrorCode DrawOffsets(const PofSweep *sweep, void *channel);
 
-/* Each frame's sum of w r and of w r^2, with r = mean - H x. */
-PetscErrorCode SumResiduals(Channel *channel, Vec x, double sums[], double squares[]);
+/* Each frame's sum of w r and of w r^2, with r = mean - H x; and of w, unless `totals` is NULL. */
+PetscErrorCode SumResiduals(Channel *channel, Vec x, double sums[], double squares[], double totals[]);
 
 /* hooks.c: the fused product, perturbation and energies. */
 PetscErrorCode InstallHooks(Channel *channel);
 
-/* Each frame's sum of w r^2 alone, by the faster route. It may use the first half of `work`. */
+/* Each frame's sum of w r^2 alone, by the faster route. It may use the first third of `work`. */
 PetscErrorCode FrameEnergies(Channel *channel, Vec x, double squares[]);
 
 /* Sets the alias blocks to the current precisions, with these weights for the frames. */
@@ -80,6 +111,21 @@ void SetBlocks(Channel *channel, const double weights[], double gamma_x);
 /* anchor.c: when the preconditioner is rebuilt. */
 PetscErrorCode AnchorCreate(Channel *channel, PofGibbs gibbs);
 PetscErrorCode UpdatePreconditioner(Channel *channel);
+
+/* myopic.c */
+PetscErrorCode AddMyopicSteps(Channel *channel, PofGibbs gibbs);
+void WarnOfBlur(const SrSettings *settings, json_t *summary);
+
+/* drift.c. DriftImputed acts on the spectra in the frames' buffer, and does not communicate. */
+PetscErrorCode MeasureDrift(const PofSweep *sweep, void *channel);
+void DriftImputed(Channel *channel, int frame, int axis, double change);
+
+/* outliers.c. With no stream, Reweigh sets the weights to their means. */
+PetscErrorCode AddOutlierSteps(Channel *channel, PofGibbs gibbs);
+PetscErrorCode Reweigh(Channel *channel, const PofStream *stream);
+
+/* seam.c: sets optics.gaps from the frames. */
+PetscErrorCode ChooseGaps(SrSettings *settings, MPI_Comm comm);
 
 /* start.c */
 PetscErrorCode StartChannel(const PofSweep *sweep, void *channel);

@@ -3,23 +3,6 @@
 
 static const double MISFIT_SHARED = 2.5, MISFIT_PER_FRAME = 5; /* times the median residual */
 
-/* The frame nearest to the field's own grid, among those that are nearly as complete as any. */
-static int ShownFrame(const Channel *channel) {
-  const Optics *optics = &channel->settings->optics;
-  double fullest = 0, nearest = INFINITY;
-  int shown = 0;
-
-  for (int k = 0; k < optics->frame_count; k++) fullest = fmax(fullest, channel->frame_weights.counts[k]);
-  for (int k = 0; k < optics->frame_count; k++) {
-    double distance = 0;
-    for (int a = 0; a < optics->axes; a++) distance += PetscSqr(optics->shifts[k * optics->axes + a]);
-    if (channel->frame_weights.counts[k] < 0.9 * fullest || distance >= nearest) continue;
-    nearest = distance;
-    shown = k;
-  }
-  return shown;
-}
-
 typedef struct {
   const SrSettings *settings;
   int frame;
@@ -93,7 +76,8 @@ static PetscErrorCode WarnOfFlatTails(Channel *channel, json_t *summary) {
   Marginal marginal;
 
   PetscFunctionBegin;
-  if (channel->settings->gamma_n.fixed && channel->settings->gamma_x.fixed)
+  if (!PriorIsGaussian(channel->settings->prior.kind) ||
+      (channel->settings->gamma_n.fixed && channel->stationary.fixed))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MarginalBegin(channel, channel->x, NULL, &marginal));
   PetscCall(MarginalLogDensity(&marginal, 0, &here));
@@ -110,11 +94,29 @@ static PetscErrorCode WarnOfFlatTails(Channel *channel, json_t *summary) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddGeometry(const Channel *channel, Result *result) {
+  const Optics *optics = &channel->settings->optics;
+  const int count = optics->frame_count * optics->axes;
+  json_t *torus = json_array();
+  double *shifts;
+
+  PetscFunctionBegin;
+  for (int a = 0; a < optics->axes; a++)
+    json_array_append_new(torus, json_integer(channel->camera.fourier->pixels.cells[a]));
+  json_object_set_new(result->summary, "torus", torus);
+  PetscCall(PetscMalloc1(count, &shifts));
+  if (channel->settings->estimate_shifts) PetscCall(ResultGetMeans(result, "shifts", count, shifts));
+  else PetscCall(PetscArraycpy(shifts, optics->shifts, count));
+  PetscCall(ResultAddNumbers(result, "shifts", 2, (int64_t[]){optics->frame_count, optics->axes}, shifts));
+  PetscCall(PetscFree(shifts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SrDescribe(void *context, Result *result) {
   Sr *sr = context;
   const SrSettings *settings = sr->settings;
   const Optics *optics = &settings->optics;
-  Shown shown = {settings, ShownFrame(sr->channels)};
+  Shown shown = {settings, CentralFrame(sr->channels)};
   double *residuals;
 
   PetscFunctionBegin;
@@ -122,18 +124,14 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
   PetscCall(
       ResultAddImage(result, "frame", optics->axes, optics->seen, settings->channels, ReadShown, &shown));
   json_object_set_new(result->summary, "frame_shown", json_integer(shown.frame));
-  PetscCall(
-      ResultAddNumbers(result, "shifts", 2, (int64_t[]){optics->frame_count, optics->axes}, optics->shifts));
-  json_t *torus = json_array();
-  for (int a = 0; a < optics->axes; a++)
-    json_array_append_new(torus, json_integer(sr->channels[0].camera.fourier->pixels.cells[a]));
-  json_object_set_new(result->summary, "torus", torus);
+  PetscCall(AddGeometry(sr->channels, result));
   PetscCall(PetscCalloc1(optics->frame_count, &residuals));
   PetscCall(MeasureResiduals(sr, residuals));
   PetscCall(ResultAddNumbers(result, "residuals", 1, (int64_t[]){optics->frame_count}, residuals));
   PetscCall(WarnOfFrames(sr, residuals, result->summary));
   PetscCall(PetscFree(residuals));
   PetscCall(WarnOfFlatTails(sr->channels, result->summary));
+  WarnOfBlur(settings, result->summary);
   if (settings->truth.path) PetscCall(CompareWithTruth(settings, shown.frame, result));
 
   const int like = PetscMax(settings->reference, 0);

@@ -47,7 +47,8 @@ static PetscErrorCode LocalSolveBytes(const Optics *optics, const Grid *torus, i
 PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) {
   const SrSettings *settings = context;
   const Optics *optics = &settings->optics;
-  const bool even = !optics->open && !settings->burst.masks && !settings->burst.weights;
+  const bool even = !optics->open && !settings->burst.masks && !settings->burst.weights &&
+                    !settings->outliers && settings->prior.kind != PRIOR_TV;
   double local_solves = 0;
   Index cells;
 
@@ -64,6 +65,12 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
    * FFT and two of scratch. */
   if (!even) doubles += 4 * size.spectrum + size.pixels + 4 * size.frames;
   if (settings->offsets) doubles += (even ? 2 : 1) * size.frames;
+  /* The weights as given, and the map of suspects with its moments and its scatter. */
+  if (settings->outliers) doubles += 7 * size.frames;
+  /* Differences, four times over with their scratch, and what stands between them and the spectrum. */
+  if (!PriorIsGaussian(settings->prior.kind))
+    doubles += (4 * DifferenceComponents(&torus, PriorDifference(settings->prior.kind)) + 2) * size.pixels +
+               size.spectrum;
   if (optics->open) PetscCall(LocalSolveBytes(optics, &torus, ranks, &local_solves));
   footprint->bytes = settings->channels * (doubles * sizeof(double) + local_solves);
   if (!optics->shifts && optics->frame_count > 1)

@@ -85,34 +85,41 @@ PetscErrorCode LoadFrames(Channel *channel, int colour, PofGibbs gibbs) {
   PetscCall(VecRestoreArray(channel->data, &data));
   PetscCall(AddDigests(channel, colour, digests, gibbs));
   PetscCall(PetscFree(digests));
-  if (all_one) PetscCall(VecDestroy(&channel->weights));
+  if (channel->settings->outliers || channel->settings->prior.kind == PRIOR_TV) channel->even = false;
+  if (all_one && channel->even) PetscCall(VecDestroy(&channel->weights));
+  if (channel->settings->outliers) {
+    PetscCall(VecDuplicate(channel->weights, &channel->given_weights));
+    PetscCall(VecCopy(channel->weights, channel->given_weights));
+  } else {
+    PetscCall(VecHold(channel->weights, &channel->given_weights));
+  }
   if (channel->settings->offsets) PetscCall(VecDuplicate(channel->data, &channel->mean));
   else PetscCall(VecHold(channel->data, &channel->mean));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SumResiduals(Channel *channel, Vec x, double sums[], double squares[]) {
+PetscErrorCode SumResiduals(Channel *channel, Vec x, double sums[], double squares[], double totals[]) {
   const int K = channel->frame_count;
   const double *mean, *weights = NULL;
 
   PetscFunctionBegin;
   PetscCall(DecimationToFrames(channel->camera.frames, x));
-  const Fft *fft = channel->camera.frames->fft;
+  if (totals) PetscCall(PetscArrayzero(totals, K));
   PetscCall(PetscArrayzero(sums, K));
   PetscCall(PetscArrayzero(squares, K));
   PetscCall(VecGetArrayRead(channel->mean, &mean));
   if (channel->weights) PetscCall(VecGetArrayRead(channel->weights, &weights));
-  for (int64_t line = 0, i = 0; line < fft->line_count; line++)
-    for (const double *cell = FftLine(fft, line); cell < FftLine(fft, line) + fft->line_length; cell += K)
-      for (int k = 0; k < K; k++, i++) {
-        const double residual = mean[i] - cell[k], weighted = weights ? weights[i] * residual : residual;
-        sums[k] += weighted;
-        squares[k] += weighted * residual;
-      }
+  ForEachFramePixel (channel, i, k, predicted) {
+    const double residual = mean[i] - *predicted, weight = weights ? weights[i] : 1;
+    sums[k] += weight * residual;
+    squares[k] += weight * residual * residual;
+    if (totals) totals[k] += weight;
+  }
   if (channel->weights) PetscCall(VecRestoreArrayRead(channel->weights, &weights));
   PetscCall(VecRestoreArrayRead(channel->mean, &mean));
   SumOverRanks(channel->comm, K, sums);
   SumOverRanks(channel->comm, K, squares);
+  if (totals) SumOverRanks(channel->comm, K, totals);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,12 +147,13 @@ PetscErrorCode FollowOffsets(PETSC_UNUSED const PofSweep *sweep, void *context) 
 PetscErrorCode DrawOffsets(const PofSweep *sweep, void *context) {
   Channel *channel = context;
   const int K = channel->frame_count;
-  double *sums = channel->work, *variances = channel->work + K, total = 0, total_variance = 0;
+  double *sums = channel->work, *variances = channel->work + K, *weights = channel->work + 2 * K, total = 0,
+         total_variance = 0;
 
   PetscFunctionBegin;
-  PetscCall(SumResiduals(channel, channel->x, sums, variances));
+  PetscCall(SumResiduals(channel, channel->x, sums, variances, weights));
   for (int k = 0; k < K; k++) {
-    double weight = channel->frame_weights.counts[k] * channel->frame_weights.typical[k], normal;
+    double weight = weights[k], normal;
     variances[k] = weight > 0 ? 1 / (NoisePrecision(channel, k) * weight) : 0;
     PofStreamNormals(sweep->stream, k, 1, &normal);
     if (weight > 0) channel->offsets[k] += sums[k] / weight + sqrt(variances[k]) * normal;
@@ -156,4 +164,20 @@ PetscErrorCode DrawOffsets(const PofSweep *sweep, void *context) {
   PetscCallMPI(MPI_Bcast(channel->offsets, K, MPI_DOUBLE, 0, channel->comm));
   PetscCall(FollowOffsets(sweep, channel));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int CentralFrame(const Channel *channel) {
+  const Optics *optics = &channel->settings->optics;
+  double fullest = 0, nearest = INFINITY;
+  int shown = 0;
+
+  for (int k = 0; k < optics->frame_count; k++) fullest = fmax(fullest, channel->frame_weights.counts[k]);
+  for (int k = 0; k < optics->frame_count; k++) {
+    double distance = 0;
+    for (int a = 0; a < optics->axes; a++) distance += PetscSqr(optics->shifts[k * optics->axes + a]);
+    if (channel->frame_weights.counts[k] < 0.9 * fullest || distance >= nearest) continue;
+    nearest = distance;
+    shown = k;
+  }
+  return shown;
 }

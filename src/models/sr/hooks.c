@@ -53,35 +53,40 @@ static PetscErrorCode Multiply(void *context, Vec x, Vec y) {
   PetscFunctionBegin;
   if (channel->even) {
     PetscCall(AliasMultiply(channel->blocks, x, y));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (channel->settings->prior.kind == PRIOR_TV) {
+    PetscCall(VecSet(y, 0));
+    PetscCall(PofTermMultAdd(channel->prior->term, x, y));
   } else {
     PetscCall(StationaryMultiply(channel->roughness, *channel->gamma_x, x, y));
-    PetscCall(AddDataProduct(channel, x, y));
   }
+  PetscCall(AddDataProduct(channel, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Perturb(void *context, const PofStream *stream, Vec eta) {
   Channel *channel = context;
+  const PriorKind kind = channel->settings->prior.kind;
+  const PofStream parent = stream ? *stream : (PofStream){{0}};
+  const PofStream data = PofStreamFork(parent, DATA_STREAM), prior = PofStreamFork(parent, PRIOR_STREAM);
 
   PetscFunctionBegin;
-  if (channel->even) {
-    PetscCall(AliasPerturb(channel->blocks, stream, eta));
-  } else if (stream) {
-    const PofStream noise = PofStreamFork(*stream, DATA_STREAM);
-    PetscCall(
-        StationaryPerturb(channel->roughness, *channel->gamma_x, PofStreamFork(*stream, PRIOR_STREAM), eta));
-    PetscCall(PofTermPerturbAdd(channel->likelihood, &noise, eta));
-  } else {
-    PetscCall(VecSet(eta, 0));
-    PetscCall(PofTermPerturbAdd(channel->likelihood, NULL, eta));
-  }
+  if (channel->even) PetscCall(AliasPerturb(channel->blocks, stream, eta));
+  else if (stream && kind != PRIOR_TV)
+    PetscCall(StationaryPerturb(channel->roughness, *channel->gamma_x, prior, eta));
+  else PetscCall(VecSet(eta, 0));
+  if (!channel->even) PetscCall(PofTermPerturbAdd(channel->likelihood, stream ? &data : NULL, eta));
+  /* What the stationary draws leave out: all of total variation, and the mean of log-erf. */
+  if (!PriorIsGaussian(kind))
+    PetscCall(PofTermPerturbAdd(channel->prior->term, stream && kind == PRIOR_TV ? &prior : NULL, eta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FrameEnergies(Channel *channel, Vec x, double squares[]) {
   PetscFunctionBegin;
   if (channel->even) PetscCall(AliasFrameEnergies(channel->blocks, x, squares));
-  else PetscCall(SumResiduals(channel, x, channel->work, squares));
+  else PetscCall(SumResiduals(channel, x, channel->work, squares, NULL));
   for (int k = 0; k < channel->frame_count && channel->even; k++)
     squares[k] *= channel->frame_weights.typical[k];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,6 +107,7 @@ PetscErrorCode InstallHooks(Channel *channel) {
   PetscFunctionBegin;
   PetscCall(PofSamplerSetHooks(channel->sampler, (PofSamplerHooks){Multiply, Perturb, Prepare, channel}));
   PetscCall(PofTermSetEnergyHook(channel->likelihood, DataEnergy, channel));
-  PetscCall(PofTermSetEnergyHook(channel->prior, StationaryEnergy, channel->roughness));
+  if (PriorIsGaussian(channel->settings->prior.kind))
+    PetscCall(PofTermSetEnergyHook(channel->prior->term, StationaryEnergy, channel->roughness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

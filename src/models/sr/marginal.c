@@ -1,32 +1,30 @@
 #include "models/sr/marginal.h"
 
+#include "models/slice.h"
+
 /* A pixel of weight w and an imputed one of weight W - w have the weighted mean
  * H x + (w / W) (y - H x) + sqrt((W - w) / gamma) epsilon / W, of weight W. Their difference is independent
  * of it. */
 static PetscErrorCode Complete(Marginal *marginal, Vec x, const PofStream *stream, Vec completed) {
   const Channel *channel = marginal->channel;
-  const int K = channel->frame_count;
   const double *mean, *weights;
   double *values, sums[2] = {0};
 
   PetscFunctionBegin;
   PetscCall(stream ? PofStreamFill(*stream, completed) : VecSet(completed, 0));
   PetscCall(DecimationToFrames(channel->camera.frames, x));
-  const Fft *fft = channel->camera.frames->fft;
   PetscCall(VecGetArrayRead(channel->mean, &mean));
   PetscCall(VecGetArrayRead(channel->weights, &weights));
   PetscCall(VecGetArray(completed, &values));
-  for (int64_t line = 0, i = 0; line < fft->line_count; line++)
-    for (const double *cell = FftLine(fft, line); cell < FftLine(fft, line) + fft->line_length; cell += K)
-      for (int k = 0; k < K; k++, i++) {
-        const double W = marginal->weights[k], w = weights[i], gamma = NoisePrecision(channel, k);
-        const double residual = mean[i] - cell[k],
-                     noise = stream && w < W ? values[i] / sqrt(gamma * (W - w)) : 0;
-        values[i] = W > 0 ? cell[k] + (w * residual + (W - w) * noise) / W : 0;
-        if (!stream || w == 0 || w == W) continue;
-        sums[0]++;
-        sums[1] += gamma * w * (W - w) / W * PetscSqr(residual - noise);
-      }
+  ForEachFramePixel (channel, i, k, predicted) {
+    const double W = marginal->weights[k], w = weights[i], gamma = NoisePrecision(channel, k);
+    const double residual = mean[i] - *predicted,
+                 noise = stream && w < W ? values[i] / sqrt(gamma * (W - w)) : 0;
+    values[i] = W > 0 ? *predicted + (w * residual + (W - w) * noise) / W : 0;
+    if (!stream || w == 0 || w == W) continue;
+    sums[0]++;
+    sums[1] += gamma * w * (W - w) / W * PetscSqr(residual - noise);
+  }
   PetscCall(VecRestoreArray(completed, &values));
   PetscCall(VecRestoreArrayRead(channel->weights, &weights));
   PetscCall(VecRestoreArrayRead(channel->mean, &mean));
@@ -40,8 +38,8 @@ PetscErrorCode MarginalBegin(Channel *channel, Vec x, const PofStream *stream, M
   Vec completed;
 
   PetscFunctionBegin;
-  *marginal =
-      (Marginal){channel, stream ? channel->frame_weights.greatest : channel->frame_weights.typical, 0, 0};
+  *marginal = (Marginal){channel, .weights = stream ? channel->frame_weights.greatest
+                                                    : channel->frame_weights.typical};
   for (int k = 0; k < channel->frame_count; k++)
     marginal->count += marginal->weights[k] > 0 ? (double)Volume(channel->camera.torus.cells) : 0;
   if (channel->even) PetscFunctionReturn(PETSC_SUCCESS);
@@ -52,15 +50,10 @@ PetscErrorCode MarginalBegin(Channel *channel, Vec x, const PofStream *stream, M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Scaling every precision by s and gamma_x by exp(t) as well has the log density, on log s and t,
- * rest + shape log s - rate s. */
-typedef struct {
-  double rest, shape, rate;
-} ScaleLaw;
-
-static PetscErrorCode LawAt(const Marginal *marginal, double t, ScaleLaw *law) {
+static PetscErrorCode LawAt(Marginal *marginal, double t) {
+  ScaleLaw *law = &marginal->latest;
   Channel *channel = marginal->channel;
-  const PofGammaPrior noise = channel->settings->gamma_n.prior, field = channel->settings->gamma_x.prior;
+  const PofGammaPrior noise = channel->settings->gamma_n.prior, field = channel->stationary.prior;
   const double gamma_x = *channel->gamma_x * exp(t),
                N = (double)Volume(channel->camera.fourier->pixels.cells);
   Evidence evidence;
@@ -75,52 +68,42 @@ static PetscErrorCode LawAt(const Marginal *marginal, double t, ScaleLaw *law) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static bool BothFree(const SrSettings *settings) {
-  return !settings->gamma_n.fixed && !settings->gamma_x.fixed;
+static bool BothFree(const Channel *channel) {
+  return !channel->settings->gamma_n.fixed && !channel->stationary.fixed;
 }
 
 /* The scale that keeps the fixed precision where it is. */
-static double ForcedScale(const SrSettings *settings, double t) {
-  return settings->gamma_x.fixed ? exp(-t) : 1;
+static double ForcedScale(const Channel *channel, double t) {
+  return channel->stationary.fixed ? exp(-t) : 1;
 }
 
-PetscErrorCode MarginalLogDensity(const Marginal *marginal, double t, double *log_density) {
-  const SrSettings *settings = marginal->channel->settings;
-  const double s = ForcedScale(settings, t);
-  ScaleLaw law = {0};
+PetscErrorCode MarginalLogDensity(Marginal *marginal, double t, double *log_density) {
+  const ScaleLaw *law = &marginal->latest;
+  const double s = ForcedScale(marginal->channel, t);
 
   PetscFunctionBegin;
-  PetscCall(LawAt(marginal, t, &law));
-  *log_density =
-      law.rest + (BothFree(settings) ? -law.shape * log(law.rate) : law.shape * log(s) - law.rate * s);
+  PetscCall(LawAt(marginal, t));
+  *log_density = law->rest + (BothFree(marginal->channel) ? -law->shape * log(law->rate)
+                                                          : law->shape * log(s) - law->rate * s);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Rescale(const Marginal *marginal, double t, const ScaleLaw *law,
-                              const PofStream *stream) {
+PetscErrorCode MarginalMove(const Marginal *marginal, double t, const PofStream *stream) {
+  const ScaleLaw *law = &marginal->latest;
   Channel *channel = marginal->channel;
-  const SrSettings *settings = channel->settings;
-  double s = ForcedScale(settings, t), imputed = marginal->count;
+  double s = ForcedScale(channel, t), imputed = marginal->count;
 
   PetscFunctionBegin;
   for (int k = 0; k < channel->frame_count; k++) imputed -= channel->frame_weights.counts[k];
-  if (BothFree(settings) && RankIn(channel->comm) == 0)
+  if (BothFree(channel) && RankIn(channel->comm) == 0)
     s = (stream ? PofStreamGamma(*stream, 0, law->shape) : fmax(law->shape - imputed / 2, 0.5)) / law->rate;
   PetscCallMPI(MPI_Bcast(&s, 1, MPI_DOUBLE, 0, channel->comm));
   PetscCheck(
       s > 0 && isfinite(s), channel->comm, PETSC_ERR_FP,
       "the precisions ran away: the data do not bound them, so give --gamma-n-prior and --gamma-x-prior");
-  for (int k = 0; k < channel->noise_count && !settings->gamma_n.fixed; k++) channel->gamma_n[k] *= s;
-  if (!settings->gamma_x.fixed) *channel->gamma_x *= s * exp(t);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MarginalMove(const Marginal *marginal, double t, const PofStream *stream) {
-  ScaleLaw law = {0};
-
-  PetscFunctionBegin;
-  PetscCall(LawAt(marginal, t, &law));
-  PetscCall(Rescale(marginal, t, &law, stream));
+  for (int k = 0; k < channel->noise_count && !channel->settings->gamma_n.fixed; k++)
+    channel->gamma_n[k] *= s;
+  if (!channel->stationary.fixed) *channel->gamma_x *= s * exp(t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,28 +123,24 @@ PetscErrorCode MarginalEnd(const Marginal *marginal, PofStream stream) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Slice sampling with shrinkage (Neal, 2003), in a window of about seven standard deviations. */
+static PetscErrorCode AlongRatio(void *marginal, double t, double *log_density) {
+  return MarginalLogDensity(marginal, t, log_density);
+}
+
 PetscErrorCode DrawMarginally(const PofSweep *sweep, void *context) {
   enum { COMPLETION, SLICE, SCALE, FIELD };
   const PofStream completion = PofStreamFork(sweep->stream, COMPLETION),
-                  slice = PofStreamFork(sweep->stream, SLICE), scale = PofStreamFork(sweep->stream, SCALE);
+                  scale = PofStreamFork(sweep->stream, SCALE);
   Channel *channel = context;
-  double level = 0, height = -INFINITY, t = 0;
-  double low = -channel->slice_width * PofStreamUniform(slice, 0), high = low + channel->slice_width;
+  double log_density = 0, t = 0;
   Marginal marginal;
 
   PetscFunctionBegin;
   PetscCall(MarginalBegin(channel, channel->x, &completion, &marginal));
-  PetscCall(MarginalLogDensity(&marginal, 0, &level));
-  level += log(PofStreamUniform(slice, 1));
-  for (int trial = 2; !(height > level) && high - low > 1e-12; trial++) {
-    t = low + (high - low) * PofStreamUniform(slice, trial);
-    PetscCall(MarginalLogDensity(&marginal, t, &height));
-    *(t < 0 ? &low : &high) = t;
-  }
+  PetscCall(MarginalLogDensity(&marginal, 0, &log_density));
+  PetscCall(SliceStep(sweep, PofStreamFork(sweep->stream, SLICE), AlongRatio, &marginal,
+                      &channel->slice_width, &log_density, &t));
   PetscCall(MarginalMove(&marginal, t, &scale));
   PetscCall(MarginalEnd(&marginal, PofStreamFork(sweep->stream, FIELD)));
-  if (sweep->index < sweep->burn_in)
-    channel->slice_width += (fmin(6 * fabs(t), 20) - channel->slice_width) / 10;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

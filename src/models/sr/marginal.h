@@ -6,11 +6,18 @@
 
 #include "models/sr/channel.h"
 
+/* Scaling every precision by s and gamma_x by exp(t) as well has the log density, on log s and t,
+ * rest + shape log s - rate s. */
+typedef struct {
+  double rest, shape, rate;
+} ScaleLaw;
+
 typedef struct {
   Channel *channel;
   const double *weights; /* one for each completed frame */
   double count;          /* of measurements, imputed ones included */
   double disagreement;   /* between the real and imputed measurements of the same pixels */
+  ScaleLaw latest;       /* the law last worked out */
 } Marginal;
 
 /* All collective. */
@@ -21,9 +28,10 @@ PetscErrorCode MarginalBegin(Channel *channel, Vec x, const PofStream *stream, M
 
 /* The log density of multiplying gamma_x / gamma_n by exp(t). With both free, their common scale is
  * integrated out. */
-PetscErrorCode MarginalLogDensity(const Marginal *marginal, double t, double *log_density);
+PetscErrorCode MarginalLogDensity(Marginal *marginal, double t, double *log_density);
 
-/* Makes that change. The scale is drawn, or with no stream set to fit the real measurements. */
+/* Makes the change whose density was the last asked for. The scale is drawn, or with no stream set to fit the
+ * real measurements. */
 PetscErrorCode MarginalMove(const Marginal *marginal, double t, const PofStream *stream);
 
 /* After a move, x must be drawn given the completed frames before anything else looks at it. */

@@ -2,6 +2,10 @@
 #include "models/registration/registration.h"
 #include "models/sr/marginal.h"
 
+static bool IsMyopic(const SrSettings *settings) {
+  return settings->estimate_psf || settings->estimate_shifts;
+}
+
 static PetscErrorCode BuildTerms(Channel *channel) {
   const Camera *camera = &channel->camera;
 
@@ -12,10 +16,15 @@ static PetscErrorCode BuildTerms(Channel *channel) {
   PetscCall(PofTermSetWeights(channel->likelihood, channel->weights));
   PetscCall(PofTermGetPrecisions(channel->likelihood, NULL, &channel->gamma_n));
 
-  PetscCall(StationaryCreate(camera->fourier, DIFFERENCE_LAPLACIAN, &channel->roughness));
-  PetscCall(PofTermCreate(channel->roughness->D, &channel->prior)); /* D x ~ N(0, 1 / gamma_x) */
-  PetscCall(PofTermSetRank(channel->prior, Volume(camera->fourier->pixels.cells) - 1));
-  PetscCall(PofTermGetPrecisions(channel->prior, NULL, &channel->gamma_x));
+  const PriorSettings prior = channel->settings->prior;
+  const Grid *pixels = &camera->fourier->pixels;
+  PetscCall(SpectrumCreateVec(camera->spectrum, &channel->x));
+  PetscCall(StationaryCreate(camera->fourier, PriorDifference(prior.kind), &channel->roughness));
+  PetscCall(PriorCreate(prior, channel->roughness->D, DifferenceComponents(pixels, channel->roughness->kind),
+                        Volume(pixels->cells) - 1, channel->x,
+                        &channel->prior)); /* D x ~ N(0, 1 / gamma_x), or a mixture */
+  channel->gamma_x = channel->prior->precision;
+  if (prior.kind != PRIOR_TV) channel->stationary = prior.gamma_x;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,13 +36,13 @@ static PetscErrorCode BuildSampler(Channel *channel, PofGibbs gibbs) {
 
   PetscFunctionBegin;
   PetscCall(AliasCreate(frames, channel->roughness, &channel->blocks));
-  if (channel->even && !channel->settings->offsets) frames->use = FFT_SELDOM; /* once, in fact */
+  if (channel->even && !channel->settings->offsets && !IsMyopic(channel->settings))
+    frames->use = FFT_SELDOM; /* once, in fact */
   PetscCall(FollowOffsets(NULL, channel));
   if (frames->use == FFT_SELDOM) PetscCall(FftDestroy(&frames->fft));
-  PetscCall(SpectrumCreateVec(channel->camera.spectrum, &channel->x));
   PetscCall(PofSamplerCreate(channel->x, &channel->sampler));
   PetscCall(PofSamplerAddTerm(channel->sampler, channel->likelihood));
-  PetscCall(PofSamplerAddTerm(channel->sampler, channel->prior));
+  PetscCall(PofSamplerAddTerm(channel->sampler, channel->prior->term));
   PetscCall(PofSamplerSetSolve(channel->sampler, solver->solve));
   PetscCall(InstallHooks(channel));
   if (solver->precondition) {
@@ -62,26 +71,29 @@ static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
   const Grid *image = &channel->camera.image;
 
   PetscFunctionBegin;
+  PetscCall(GridCreateVec(image, 1, &channel->image));
+  PetscCall(DecimationMakeFft(channel->camera.fourier->phases)); /* planning belongs to the set-up */
+  PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, channel));
+  PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, channel->image));
   PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", StartChannel, channel));
   if (settings->marginal && channel->noise_count == 1)
     PetscCall(PofGibbsAddScalars(gibbs, "gamma_n", POF_PARAMETER, 1, channel->gamma_n));
   else PetscCall(AddPrecision(gibbs, "gamma_n", channel->likelihood, channel->x, settings->gamma_n));
   if (settings->marginal) PetscCall(PofGibbsAddScalars(gibbs, "gamma_x", POF_PARAMETER, 1, channel->gamma_x));
-  else PetscCall(AddPrecision(gibbs, "gamma_x", channel->prior, channel->x, settings->gamma_x));
+  else PetscCall(PriorAddSteps(channel->prior, gibbs));
   if (settings->offsets) {
     PetscCall(PofGibbsAddScalars(gibbs, "offsets", POF_PARAMETER, channel->frame_count, channel->offsets));
     PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "offsets", DrawOffsets, channel));
-    PetscCall(PofGibbsAddStep(gibbs, POF_AFTER_RESTORE, "offsets", FollowOffsets, channel));
   }
+  if (settings->outliers) PetscCall(AddOutlierSteps(channel, gibbs));
+  if (IsMyopic(settings)) PetscCall(AddMyopicSteps(channel, gibbs));
+  if (settings->offsets || IsMyopic(settings))
+    PetscCall(PofGibbsAddStep(gibbs, POF_AFTER_RESTORE, "frames", FollowOffsets, channel));
   if (settings->marginal) {
     PetscCall(PofGibbsAddScalars(gibbs, "slice width", POF_STATE, 1, &channel->slice_width));
     PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "marginal", DrawMarginally, channel));
   }
   PetscCall(PofGibbsAddDrawStep(gibbs, "field", channel->sampler, channel->x));
-  PetscCall(GridCreateVec(image, 1, &channel->image));
-  PetscCall(DecimationMakeFft(channel->camera.fourier->phases)); /* planning belongs to the set-up */
-  PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, channel));
-  PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, channel->image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +103,7 @@ static PetscErrorCode BuildChannel(Channel *channel, int colour, PofGibbs gibbs)
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc5(K, &figures->counts, K, &figures->typical, K, &figures->greatest, K,
-                         &channel->offsets, 2 * K, &channel->work));
+                         &channel->offsets, 3 * K, &channel->work));
   PetscCall(CameraCreate(channel->comm, &channel->settings->optics, &channel->camera));
   PetscCall(LoadFrames(channel, colour, gibbs));
   PetscCall(BuildTerms(channel));
@@ -125,6 +137,7 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
 
   PetscFunctionBegin;
   if (!optics->shifts) PetscCall(FindShifts(settings, comm));
+  PetscCall(ChooseGaps(settings, comm));
   if (!settings->registered)
     PetscCall(AddDigest(gibbs, "--shifts", Digest(0, K * optics->axes, optics->shifts)));
   PetscCall(AddDigest(gibbs, "--psf",
@@ -146,13 +159,18 @@ static PetscErrorCode Destroy(void **model) {
 
   PetscFunctionBegin;
   for (Channel *channel = sr->channels; channel < sr->channels + sr->settings->channels; channel++) {
-    Vec *vectors[] = {&channel->data, &channel->mean,   &channel->weights,
-                      &channel->x,    &channel->centre, &channel->image};
+    Vec *vectors[] = {
+        &channel->data,        &channel->mean,  &channel->weights,       &channel->x,
+        &channel->centre,      &channel->image, &channel->given_weights, &channel->outliers.on_torus,
+        &channel->outliers.map};
     FrameWeights *figures = &channel->frame_weights;
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
     PetscCall(PofSamplerDestroy(&channel->sampler));
     PetscCall(PofTermDestroy(&channel->likelihood));
-    PetscCall(PofTermDestroy(&channel->prior));
+    PetscCall(PriorDestroy(&channel->prior));
+    PetscCall(VecScatterDestroy(&channel->outliers.to_map));
+    PetscCall(PetscFree(channel->myopic.widths));
+    for (int a = 0; a < POF_MAX_AXES; a++) PetscCall(PetscFree(channel->myopic.drift[a]));
     PetscCall(BordersDestroy(&channel->borders));
     PetscCall(AliasDestroy(&channel->blocks));
     PetscCall(StationaryDestroy(&channel->roughness));

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "models/model.h"
+#include "models/prior/prior.h"
 #include "models/sr/burst.h"
 #include "models/sr/camera.h"
 
@@ -18,8 +18,10 @@ typedef struct {
   bool registered;
   int channels;
   int reference; /* a frame, or REFERENCE_MEDIAN */
-  bool noise_per_frame, offsets, marginal;
-  Precision gamma_n, gamma_x;
+  bool noise_per_frame, offsets, marginal, outliers, estimate_shifts;
+  enum { PSF_KNOWN, PSF_COMMON, PSF_PER_AXIS } estimate_psf;
+  Precision gamma_n;
+  PriorSettings prior;
   Truth truth;
 } SrSettings;
 

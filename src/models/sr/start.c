@@ -46,7 +46,7 @@ static PetscErrorCode Guess(Channel *channel) {
   PetscFunctionBegin;
   PetscCall(MeasureData(channel, &variance, &weight));
   Require(
-      variance > 0 || (IsBounded(settings->gamma_n) && IsBounded(settings->gamma_x)),
+      variance > 0 || (IsBounded(settings->gamma_n) && IsBounded(channel->stationary)),
       "%s: the frames are constant%s, so the precisions cannot be estimated; give --gamma-n and --gamma-x",
       name, settings->channels > 1 ? " in one colour" : "");
   Require(variance == 0 || (variance * weight > 1e-100 && variance * weight < 1e100),
@@ -54,12 +54,13 @@ static PetscErrorCode Guess(Channel *channel) {
   const double gamma_n =
       settings->gamma_n.fixed ? settings->gamma_n.fixed : 100 / (variance > 0 ? variance : 1) / weight;
   PetscCall(PofTermSetPrecision(channel->likelihood, gamma_n));
-  PetscCall(PofTermSetPrecision(channel->prior, settings->gamma_x.fixed ? settings->gamma_x.fixed
-                                                                        : FIRST_RATIO * gamma_n * weight));
+  PetscCall(PofTermSetPrecision(channel->prior->term, channel->stationary.fixed
+                                                          ? channel->stationary.fixed
+                                                          : FIRST_RATIO * gamma_n * weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Height(const Marginal *marginal, double moved, double t, double *height) {
+static PetscErrorCode Height(Marginal *marginal, double moved, double t, double *height) {
   PetscFunctionBegin;
   PetscCall(MarginalLogDensity(marginal, t, height));
   *height -= PetscSqr((moved + t) / LOOSENESS) / 2;
@@ -68,7 +69,7 @@ static PetscErrorCode Height(const Marginal *marginal, double moved, double t, d
 
 /* Walks uphill in whole steps, then closes in with parabolas. `moved` is the sum of earlier rounds' changes.
  */
-static PetscErrorCode FindMode(const Marginal *marginal, double moved, double *t) {
+static PetscErrorCode FindMode(Marginal *marginal, double moved, double *t) {
   double step = 2, low = 0, middle = 0, high = 0;
 
   PetscFunctionBegin;
@@ -96,7 +97,7 @@ static PetscErrorCode BalanceFrames(Channel *channel) {
   double *squares = channel->work + K, misfit = 0, count = 0;
 
   PetscFunctionBegin;
-  PetscCall(SumResiduals(channel, channel->x, channel->work, squares));
+  PetscCall(SumResiduals(channel, channel->x, channel->work, squares, NULL));
   for (int k = 0; k < K; k++) {
     misfit += channel->gamma_n[k] * squares[k];
     count += counts[k];
@@ -111,28 +112,31 @@ static PetscErrorCode BalanceFrames(Channel *channel) {
 PetscErrorCode StartChannel(const PofSweep *sweep, void *context) {
   Channel *channel = context;
   const SrSettings *settings = channel->settings;
-  const bool sampled = !settings->gamma_n.fixed || !settings->gamma_x.fixed;
+  const bool sampled = !settings->gamma_n.fixed || !channel->stationary.fixed;
   const bool needs_field = !channel->even || settings->offsets || channel->noise_count > 1;
-  double moved = 0, t = INFINITY;
+  const int rounds = settings->outliers ? 2 * MOST_ROUNDS : needs_field ? MOST_ROUNDS : 1;
+  double moved = 0, t = INFINITY, height;
 
   PetscFunctionBegin;
   PetscCall(Guess(channel));
-  for (int round = 0; round < (needs_field ? MOST_ROUNDS : 1) && fabs(t) > 0.2; round++) {
+  for (int round = 0; round < rounds && (fabs(t) > 0.2 || (settings->outliers && round < 3)); round++) {
     PofSweep own = *sweep;
     Marginal marginal;
     own.stream = PofStreamFork(sweep->stream, round);
     if (needs_field || channel->centre) PetscCall(PofSamplerSolve(channel->sampler, NULL, channel->x, NULL));
     if (settings->offsets) PetscCall(DrawOffsets(&own, channel));
+    if (settings->outliers && round > 0) PetscCall(Reweigh(channel, NULL));
     if (!sampled) break;
     if (channel->noise_count > 1) PetscCall(BalanceFrames(channel));
     PetscCall(MarginalBegin(channel, channel->x, NULL, &marginal));
     PetscCall(FindMode(&marginal, moved, &t));
+    PetscCall(Height(&marginal, moved, t, &height));
     PetscCall(MarginalMove(&marginal, t, NULL));
     moved += t;
   }
   if (channel->centre) PetscCall(VecCopy(channel->x, channel->centre));
   for (int k = 0; k < channel->noise_count && !settings->gamma_n.fixed; k++)
     channel->gamma_n[k] *= Dispersion(sweep, k + 1);
-  if (!settings->gamma_x.fixed) *channel->gamma_x *= Dispersion(sweep, 0);
+  if (!channel->stationary.fixed) *channel->gamma_x *= Dispersion(sweep, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

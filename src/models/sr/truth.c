@@ -103,11 +103,12 @@ PetscErrorCode CompareWithTruth(const SrSettings *settings, int frame, Result *r
   H5Fclose(score.file);
   if (!comparable) PetscFunctionReturn(PETSC_SUCCESS);
   SumOverRanks(result->comm, 3, score.sums);
-  json_object_set_new(result->summary, "truth",
-                      json_pack("{s:o, s:o, s:o, s:o, s:o}", "gamma_n", JsonNumber(settings->truth.gamma_n),
-                                "gamma_x", JsonNumber(settings->truth.gamma_x), "rms_error",
-                                JsonNumber(sqrt(score.sums[0] / size)), "gain_db",
-                                JsonNumber(10 * log10(score.sums[1] / score.sums[0])), "coverage_99",
-                                JsonNumber(score.sums[2] / size)));
+  json_object_set_new(
+      result->summary, "truth",
+      json_pack("{s:o, s:o, s:o, s:o, s:o}", "gamma_n", JsonNumber(settings->truth.gamma_n), "gamma_x",
+                JsonNumber(settings->prior.kind == PRIOR_LAPLACIAN ? settings->truth.gamma_x : NAN),
+                "rms_error", JsonNumber(sqrt(score.sums[0] / size)), "gain_db",
+                JsonNumber(10 * log10(score.sums[1] / score.sums[0])), "coverage_99",
+                JsonNumber(score.sums[2] / size)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

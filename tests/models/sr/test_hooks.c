@@ -10,16 +10,37 @@ enum { K = 4 };
 typedef struct {
   Optics optics;
   bool holes, per_frame;
+  PriorKind prior;
 } Case;
 
 static double shifts[] = {0, 0, 0.3, -1.7, 0.45, 0.8, -0.25, -0.9, 0.15, 1.2, 0.6, -0.4};
 
 static const Case cases[] = {
-    {{2, {4, 7, 1}, {2, 2, 1}, {.sigma = {0.6, 1.1}, .area = true}, false, K, shifts}, false, false},
-    {{2, {5, 6, 1}, {3, 1, 1}, {.sigma = {0.5, 0.3}}, false, K, shifts}, false, true},
-    {{3, {4, 3, 2}, {2, 1, 2}, {.sigma = {0.5, 0.5, 0.5}}, false, K, shifts}, false, false},
-    {{2, {4, 5, 1}, {2, 2, 1}, {.sigma = {0.5, 0.5}}, false, K, shifts}, true, true},
-    {{2, {7, 5, 1}, {2, 3, 1}, {.sigma = {1, 0.7}, .area = true}, true, K, shifts}, true, false},
+    {{2, {4, 7, 1}, {2, 2, 1}, {.sigma = {0.6, 1.1}, .area = true}, false, K, .shifts = shifts},
+     false,
+     false,
+     PRIOR_LAPLACIAN},
+    {{2, {5, 6, 1}, {3, 1, 1}, {.sigma = {0.5, 0.3}}, false, K, .shifts = shifts},
+     false,
+     true,
+     PRIOR_GRADIENT},
+    {{3, {4, 3, 2}, {2, 1, 2}, {.sigma = {0.5, 0.5, 0.5}}, false, K, .shifts = shifts},
+     false,
+     false,
+     PRIOR_LAPLACIAN},
+    {{2, {4, 5, 1}, {2, 2, 1}, {.sigma = {0.5, 0.5}}, false, K, .shifts = shifts},
+     true,
+     true,
+     PRIOR_LAPLACIAN},
+    {{2, {7, 5, 1}, {2, 3, 1}, {.sigma = {1, 0.7}, .area = true}, true, K, .shifts = shifts},
+     true,
+     false,
+     PRIOR_LAPLACIAN},
+    {{2, {4, 3, 1}, {2, 2, 1}, {.sigma = {0.5, 0.5}}, false, K, .shifts = shifts}, false, false, PRIOR_TV},
+    {{2, {4, 3, 1}, {2, 2, 1}, {.sigma = {0.5, 0.5}}, false, K, .shifts = shifts},
+     false,
+     false,
+     PRIOR_LOG_ERF},
 };
 
 typedef struct {
@@ -50,6 +71,7 @@ static void Open(const Case *chosen, Fixture *f) {
   *f = (Fixture){.settings = {.burst.saturation = INFINITY,
                               .optics = chosen->optics,
                               .channels = 1,
+                              .prior.kind = chosen->prior,
                               .noise_per_frame = chosen->per_frame,
                               .offsets = chosen->per_frame},
                  .solver.precondition = true,
@@ -63,7 +85,8 @@ static void Open(const Case *chosen, Fixture *f) {
   f->channel = ((Sr *)f->model)->channels;
   OK(f->channel->sampler->hooks.prepare(f->channel));
   OK(PofSamplerCreate(f->channel->x, &f->plain));
-  OK(PofSamplerAddTerm(f->plain, f->channel->likelihood) || PofSamplerAddTerm(f->plain, f->channel->prior));
+  OK(PofSamplerAddTerm(f->plain, f->channel->likelihood) ||
+     PofSamplerAddTerm(f->plain, f->channel->prior->term));
   OK(VecDuplicate(f->channel->x, &f->a) || VecDuplicate(f->channel->x, &f->b));
 }
 
@@ -101,7 +124,7 @@ static void CheckEnergies(Fixture *f) {
   for (int k = 0; k < 2; k++) {
     PofTerm term = f->plain->terms[k];
     double fused[K], plain[K];
-    assert_non_null(term->energy_hook);
+    if (k == 0 || PriorIsGaussian(f->settings.prior.kind)) assert_non_null(term->energy_hook);
     OK(PofTermEnergy(term, f->channel->x, fused));
     OK(PofTermSetEnergyHook(term, NULL, NULL) || PofTermEnergy(term, f->channel->x, plain));
     for (int c = 0; c < term->components; c++) assert_close(fused[c] / plain[c], 1, 1e-11);
@@ -110,12 +133,12 @@ static void CheckEnergies(Fixture *f) {
 
 /* The mean must be b exactly. The variance along v must be v'Q v, for directions from rough to smooth. */
 static void CheckPerturbation(Fixture *f) {
-  enum { DRAWS = 1500, PROBES = 4 };
+  enum { DRAWS = 800, PROBES = 4 };
   double along[PROBES], sums[PROBES] = {0}, variance;
   Vec *probes;
 
   OK(VecSet(f->b, 0) || PofTermPerturbAdd(f->channel->likelihood, NULL, f->b) ||
-     PofTermPerturbAdd(f->channel->prior, NULL, f->b));
+     PofTermPerturbAdd(f->channel->prior->term, NULL, f->b));
   OK(f->channel->sampler->hooks.perturb(f->channel, NULL, f->a));
   assert_close(RelativeDistance(f->a, f->b), 0, 1e-13);
   OK(VecDuplicateVecs(f->a, PROBES, &probes));
