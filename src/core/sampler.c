@@ -50,7 +50,7 @@ static PetscErrorCode Optimize(PofSampler sampler, double tolerance, int limit, 
   PetscCall(KSPSolve(sampler->ksp, sampler->z, u));
   PetscCall(KSPGetConvergedReason(sampler->ksp, &reason));
   PetscCall(KSPGetIterationNumber(sampler->ksp, &count));
-  PetscCheck(reason != KSP_DIVERGED_NANORINF && reason != KSP_DIVERGED_PC_FAILED, CommOf(u),
+  PetscCheck(reason != KSP_DIVERGED_NANORINF && reason != KSP_DIVERGED_PC_FAILED, PETSC_COMM_SELF,
              PETSC_ERR_NOT_CONVERGED, "CG broke down (%s): Q is singular, or a precision has run away",
              KSPConvergedReasons[reason]);
   if (iterations) *iterations = (int)count;

@@ -241,7 +241,7 @@ PetscErrorCode PofTermDrawPrecisions(PofTerm term, Vec x, PofGammaPrior prior, P
   PetscCall(PetscFree2(energy, ranks));
   PetscCallMPI(MPI_Bcast(term->precisions, term->components, MPI_DOUBLE, 0, comm));
   for (int c = 0; c < term->components; c++)
-    PetscCheck(term->precisions[c] > 0 && isfinite(term->precisions[c]), comm, PETSC_ERR_FP,
+    PetscCheck(term->precisions[c] > 0 && isfinite(term->precisions[c]), PETSC_COMM_SELF, PETSC_ERR_FP,
                "a precision ran away to %g: the data do not bound it, so fix it or give it a proper prior",
                term->precisions[c]);
   PetscFunctionReturn(PETSC_SUCCESS);

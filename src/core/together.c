@@ -22,5 +22,5 @@ PetscErrorCode FailureShare(MPI_Comm comm, Failure *failure) {
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
   if (first == size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Bcast(failure, sizeof *failure, MPI_BYTE, first, comm));
-  SETERRQ(comm, failure->code, "%s", failure->message);
+  SETERRQ(PETSC_COMM_SELF, failure->code, "%s", failure->message);
 }

@@ -1,4 +1,7 @@
-/* Failing cleanly: one message, and the same outcome on every rank. */
+/* Failing cleanly: one message, and the same outcome on every rank.
+ *
+ * Errors are raised on PETSC_COMM_SELF: given a larger communicator, PETSc's default handler ends every rank
+ * but the first. */
 #pragma once
 
 #include <pofield/types.h>
