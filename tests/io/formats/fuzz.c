@@ -3,6 +3,7 @@
 #include "io/formats/source.h"
 #include "io/formats/table.h"
 #include "io/formats/tiff_description.h"
+#include "io/matrix.h"
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -84,6 +85,25 @@ static void FuzzDescription(const uint8_t *bytes, size_t size) {
   free(text);
 }
 
+/* Matrix Market or PETSc binary. The entries must be in order, and within the rows asked for. */
+static void FuzzMatrix(const uint8_t *bytes, size_t size) {
+  MatrixFile matrix;
+
+  Store(bytes, size);
+  if (!Accepted(MatrixOpen(path, &matrix))) return;
+  const int64_t first = size % 2 ? matrix.rows / 2 : 0;
+  const bool read = Accepted(MatrixRead(&matrix, first, matrix.rows));
+  Expect(matrix.count <= matrix.most_entries && matrix.most_entries <= (int64_t)size);
+  for (int64_t i = 0; read && i < matrix.count; i++) {
+    const MatrixEntry *entry = &matrix.entries[i];
+    Expect(entry->row >= first && entry->row < matrix.rows && isfinite(entry->value));
+    Expect(entry->column >= 0 && entry->column < matrix.columns);
+    Expect(!i || entry[-1].row < entry->row ||
+           (entry[-1].row == entry->row && entry[-1].column < entry->column));
+  }
+  Expect(!MatrixClose(&matrix));
+}
+
 int LLVMFuzzerInitialize(PETSC_UNUSED int *argc, PETSC_UNUSED char ***argv) {
   const char *name = getenv("POFIELD_FUZZ_TARGET");
 
@@ -91,6 +111,7 @@ int LLVMFuzzerInitialize(PETSC_UNUSED int *argc, PETSC_UNUSED char ***argv) {
   target = !strcmp(name, "npy")           ? FuzzNpy
            : !strcmp(name, "tiff")        ? FuzzTiff
            : !strcmp(name, "table")       ? FuzzTable
+           : !strcmp(name, "matrix")      ? FuzzMatrix
            : !strcmp(name, "description") ? FuzzDescription
                                           : NULL;
   file = memfd_create("input", 0);

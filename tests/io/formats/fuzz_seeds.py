@@ -39,5 +39,23 @@ def write_seeds(root: Path) -> None:
             (table / f"{index}.{encoding}").write_bytes(text.encode(encoding))
 
 
+def write_matrix_seeds(folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    texts = [
+        "coordinate real general\n% note\n2 3 3\n1 1 0.5\n2 3 -1e3\n1 1 2D0\n",
+        "coordinate pattern symmetric\r\n3 3 2\r\n2 1\r\n3 3\r\n",
+        "array integer skew-symmetric\n3 3\n1\n2\n3\n",
+        "array real general\n2 1\n1\n2\n",
+    ]
+    for index, text in enumerate(texts):
+        for encoding in ("utf-8", "utf-16"):
+            (folder / f"{index}.{encoding}").write_bytes(f"%%MatrixMarket matrix {text}".encode(encoding))
+    for index, header in enumerate([[1211216, 2, 3, 2, 1, 1, 2, 0], [1211216, 1, 2, -1], [1211214, 2]]):
+        for width in (">i4", ">i8"):
+            content = np.array(header, width).tobytes() + np.ones(2, ">f8").tobytes()
+            (folder / f"{index}.{width[1:]}").write_bytes(content)
+
+
 if __name__ == "__main__":
     write_seeds(Path(sys.argv[1]))
+    write_matrix_seeds(Path(sys.argv[1], "matrix"))
