@@ -33,11 +33,23 @@ subdir('src/models')
 subdir('src/report')
 subdir('src/cli')
 
-parts = static_library('parts', library_sources, program_sources, include_directories: includes,
+# The library's objects are compiled once. The program links them statically, as it uses their insides too.
+core = static_library('core', library_sources, include_directories: includes, dependencies: library_dependencies,
+  gnu_symbol_visibility: 'hidden', pic: true)
+parts = static_library('parts', program_sources, include_directories: includes,
   dependencies: program_dependencies, gnu_symbol_visibility: 'hidden')
-internal = declare_dependency(link_with: parts, include_directories: includes,
+internal = declare_dependency(link_with: [parts, core], include_directories: includes,
   dependencies: program_dependencies)
 
 pofield = executable('pofield', command_sources, dependencies: internal, install: true)
+custom_target('manual', output: 'pofield.1', command: [pofield, '--manual'], capture: true, install: true,
+  install_dir: get_option('mandir') / 'man1')
+
+# Raise soversion with any change that breaks a program linked against an earlier release.
+libpofield = shared_library('pofield', link_whole: core, dependencies: library_dependencies,
+  version: meson.project_version(), soversion: 0, install: true)
+install_subdir('include/pofield', install_dir: get_option('includedir'))
+import('pkgconfig').generate(libpofield, libraries: [petsc, mpi, '-lm'],
+  description: 'Exact samples of very large Gaussian fields')
 
 subdir('tests')

@@ -20,3 +20,4 @@ extern const Command sr_command;
 extern const Command simulate_command;
 extern const Command inspect_command;
 extern const Command report_command;
+extern const Command sample_command;

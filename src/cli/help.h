@@ -6,3 +6,7 @@
 /* The list ends with NULL. */
 void PrintOverview(const Command *const commands[]);
 void PrintUsage(const Command *command);
+
+/* Prints the manual page, and returns an exit status. It needs no MPI, which a build host may be unable to
+ * start. */
+int PrintManual(const Command *const commands[]);

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 static const Command *const commands[] = {
-    &sr_command, &simulate_command, &inspect_command, &report_command, NULL,
+    &sr_command, &sample_command, &simulate_command, &inspect_command, &report_command, NULL,
 };
 
 static const double PATIENCE_SECONDS = 10; /* that a rank which has failed waits for the others to fail too */
@@ -86,6 +86,7 @@ int main(int argc, char **argv) {
   MPI_Comm last_resort;
   int status = EXIT_SUCCESS;
 
+  if (argc == 2 && strcmp(argv[1], "--manual") == 0) return PrintManual(commands);
   HostPrepare();
   if (!getenv("POFIELD_TRACEBACK")) UseLargePages(); /* else PETSc's -malloc_debug may take over */
   MPI_Init(&argc, &argv);

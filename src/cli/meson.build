@@ -4,7 +4,9 @@ program_sources += files('allocator.c', 'capacity.c', 'config.c', 'help.c', 'hos
 command_sources = files(
   'main.c',
   'inspect.c',
+  'manual.c',
   'report.c',
+  'sample.c',
   'simulate.c',
   'sr.c',
 )

@@ -1,0 +1,113 @@
+/* pofield sample */
+#include "models/sample/sample.h"
+
+#include "cli/sampling.h"
+#include "io/folder.h"
+
+static const Option sample_options[] = {
+    {"term", "KEY=VALUE,...", NULL,
+     "M x ~ N(mean, 1 / (precision weights)); once a term. Keys: matrix=FILE|identity, mean=FILE|V, "
+     "weights=FILE, precision=V|unknown, prior=SHAPE:RATE, rank=R",
+     OPTION_REPEATS | OPTION_FREE},
+    {"size", "N|RxC|PxRxC", NULL, "the shape of the result, in C order [a vector]", 0},
+    {"solver", "auto|cholesky|multigrid", "auto", "the preconditioner; auto factors Q if that is affordable",
+     0},
+    {0}};
+
+enum { MATRIX, MEAN, WEIGHTS, PRECISION, PRIOR, RANK, KEYS };
+static const char *const keys[KEYS] = {"matrix", "mean", "weights", "precision", "prior", "rank"};
+
+/* Cuts the text at the comma before the next KEY=, so that a file's name may hold commas. */
+static char *CutPair(char *text) {
+  for (char *comma = strchr(text, ','); comma; comma = strchr(comma + 1, ',')) {
+    char *key = comma + 1 + strspn(comma + 1, " ");
+    if (key[strspn(key, "abcdefghijklmnopqrstuvwxyz")] != '=') continue;
+    *comma = '\0';
+    return key;
+  }
+  return NULL;
+}
+
+static PetscErrorCode SplitTerm(const char *given, char *text, const char *values[KEYS]) {
+  PetscFunctionBegin;
+  for (char *next; text; text = next) {
+    next = CutPair(text);
+    const char *key = strsep(&text, "=");
+    int nearest = 0;
+    Require(text && *text, "--term %s: give KEY=VALUE pairs, as matrix=A.mtx,precision=4", given);
+    for (int i = 1; i < KEYS; i++)
+      if (EditDistance(key, keys[i]) < EditDistance(key, keys[nearest])) nearest = i;
+    Require(strcmp(key, keys[nearest]) == 0, "--term %s: there is no key \"%s\"; did you mean %s?", given,
+            key, keys[nearest]);
+    Require(!values[nearest], "--term %s: %s is given twice; start each term with its own --term", given,
+            key);
+    values[nearest] = text;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadTerm(const char *given, TermSettings *term) {
+  const char *values[KEYS] = {0};
+  double prior[2] = {0, 0}, fixed = 1, rank = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrallocpy(given, &term->text));
+  PetscCall(SplitTerm(given, term->text, values));
+  Require(values[MATRIX], "--term %s: add matrix=FILE, or matrix=identity", given);
+  const bool unknown = values[PRECISION] && strcmp(values[PRECISION], "unknown") == 0;
+  Require(unknown || !values[PRECISION] || (ParseNumbers(values[PRECISION], "", 1, &fixed) && fixed > 0),
+          "--term %s: the precision must be a positive number, or unknown", given);
+  Require(unknown || !values[PRIOR], "--term %s: a prior only goes with precision=unknown", given);
+  Require(!values[PRIOR] ||
+              (ParseNumbers(values[PRIOR], ":", 2, prior) == 2 && prior[0] >= 0 && prior[1] >= 0),
+          "--term %s: the prior must be SHAPE:RATE, two numbers that are not negative", given);
+  Require(!values[RANK] ||
+              (ParseNumbers(values[RANK], "", 1, &rank) && rank >= 1 && rank <= 1e15 && rank == floor(rank)),
+          "--term %s: the rank must be a positive whole number", given);
+  const bool level =
+      values[MEAN] && !PathExists(values[MEAN]) && ParseNumbers(values[MEAN], "", 1, &term->level);
+  term->matrix = strcmp(values[MATRIX], "identity") == 0 ? NULL : values[MATRIX];
+  term->mean = level ? NULL : values[MEAN];
+  term->weights = values[WEIGHTS];
+  term->precision = (Precision){unknown ? 0 : fixed, {prior[0], prior[1]}};
+  term->rank = (int64_t)rank;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadSettings(const Options *options, SampleSettings *settings) {
+  const Words terms = OptionWords(options, "term");
+  int method = METHOD_AUTO;
+
+  PetscFunctionBegin;
+  Require(options->operands.count == 0,
+          "%s belongs to no option; write a term without spaces, as --term matrix=A.mtx,precision=4",
+          options->operands.words[0]);
+  Require(terms.count > 0,
+          "sample needs a term, as --term matrix=A.mtx,precision=4 (see pofield sample --help)");
+  PetscCall(OptionShape(options, "size", &settings->axes, settings->shape));
+  PetscCall(OptionChoice(options, "solver", &method));
+  settings->method = method;
+  settings->term_count = terms.count;
+  PetscCall(PetscCalloc1(terms.count, &settings->terms));
+  for (int k = 0; k < terms.count; k++) PetscCall(ReadTerm(terms.words[k], &settings->terms[k]));
+  PetscCall(SampleMeasure(settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Options *options, int *status) {
+  SampleSettings settings = {.shape = {1, 1, 1}};
+  const Model model = SampleModel(&settings);
+
+  PetscFunctionBegin;
+  CallTogether(PETSC_COMM_WORLD, ReadSettings(options, &settings));
+  PetscCall(RunSampling(options, &model, status));
+  for (int k = 0; k < settings.term_count; k++) PetscCall(PetscFree(settings.terms[k].text));
+  PetscCall(PetscFree(settings.terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Command sample_command = {"sample",
+                                "",
+                                "Sample any Gaussian whose precision is a sum of terms from matrix files",
+                                {sample_options, sampling_options},
+                                Run};

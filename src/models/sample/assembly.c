@@ -1,0 +1,202 @@
+/* The preconditioner: P = sum gamma M' W M as one sparse matrix, under Cholesky or algebraic multigrid. */
+#include "models/sample/system.h"
+
+static const double LONG_ROW = 100;            /* entries; a row of n puts n^2 into Q */
+static const double LARGEST_GRAM = 2.5e7;      /* entries that a term's long rows may put into Q */
+static const double LARGEST_GATHERED = 3e7;    /* entries of a Q that is worth considering for Cholesky */
+static const double LARGEST_FACTOR = 1e8;      /* entries */
+static const double LARGEST_REPEATED = 1e6;    /* entries of a factor that each rank keeps whole */
+static const double REFACTOR_OPERATIONS = 1e4; /* for each entry of Q, in a factor made at every sweep */
+static const double GUARD = 1e-12, LONG_ROW_GUARD = 1e-8; /* parts of the diagonal */
+
+/* The weights, with zero for long rows if those could make Q too dense. Its entries lie no further from
+ * the diagonal than the widest row spans. */
+static PetscErrorCode DropLongRows(System *system, const Summand *summand, Vec weights) {
+  PetscInt first, end, length, unknowns;
+  double *values, entries = 0, span = 0;
+  const PetscInt *columns;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(summand->weights, weights));
+  PetscCall(VecGetOwnershipRange(weights, &first, &end));
+  PetscCall(VecGetArray(weights, &values));
+  for (PetscInt row = first; row < end; row++) {
+    PetscCall(MatGetRow(summand->M, row, &length, &columns, NULL));
+    if (length > LONG_ROW && values[row - first] > 0) {
+      entries += (double)length * length;
+      span = fmax(span, columns[length - 1] - columns[0] + 1);
+      values[row - first] = 0;
+    }
+    PetscCall(MatRestoreRow(summand->M, row, &length, &columns, NULL));
+  }
+  PetscCall(VecRestoreArray(weights, &values));
+  SumOverRanks(CommOf(weights), 1, &entries);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &span, 1, MPI_DOUBLE, MPI_MAX, CommOf(weights)));
+  PetscCall(VecGetSize(system->x, &unknowns));
+  if (fmin(entries, unknowns * fmin(unknowns, 2 * span)) > LARGEST_GRAM) system->whole = false;
+  else PetscCall(VecCopy(summand->weights, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* B = the rows of W^(1/2) M whose weight is positive. */
+static PetscErrorCode TakeWeightedRows(Mat M, Vec weights, Mat *B) {
+  PetscInt first, end;
+  IS rows, columns;
+  Vec zero, kept;
+
+  PetscFunctionBegin;
+  PetscCall(VecSqrtAbs(weights));
+  PetscCall(VecDuplicate(weights, &zero));
+  PetscCall(VecSet(zero, 0));
+  PetscCall(VecWhichGreaterThan(weights, zero, &rows));
+  PetscCall(MatGetOwnershipRangeColumn(M, &first, &end));
+  PetscCall(ISCreateStride(CommOf(M), end - first, first, 1, &columns));
+  PetscCall(MatCreateSubMatrix(M, rows, columns, MAT_INITIAL_MATRIX, B));
+  PetscCall(VecGetSubVector(weights, rows, &kept));
+  PetscCall(MatDiagonalScale(*B, kept, NULL));
+  PetscCall(VecRestoreSubVector(weights, rows, &kept));
+  PetscCall(ISDestroy(&columns));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(VecDestroy(&zero));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* gram = B' B, or NULL if B has no rows. */
+static PetscErrorCode MakeGram(System *system, Summand *summand) {
+  double greatest;
+  Vec weights;
+  Mat B;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(summand->weights, &weights));
+  PetscCall(DropLongRows(system, summand, weights));
+  PetscCall(VecMax(weights, NULL, &greatest));
+  if (greatest > 0) {
+    PetscCall(TakeWeightedRows(summand->M, weights, &B));
+    PetscCall(MatTransposeMatMult(B, B, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &summand->gram));
+    PetscCall(MatProductClear(summand->gram));
+    PetscCall(MatDestroy(&B));
+  }
+  PetscCall(VecDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Long rows are few, or CG needs many steps whatever is done. They enter P only to keep it regular: by their
+ * whole diagonal where it has no other, and by a trace of it elsewhere. */
+static PetscErrorCode RaiseDiagonal(System *system, double guard) {
+  const double *full;
+  Vec of_Q, of_P;
+  PetscInt count;
+  double *own;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(system->x, &of_P));
+  PetscCall(VecDuplicate(system->x, &of_Q));
+  PetscCall(MatGetDiagonal(system->P, of_P));
+  PetscCall(VecSet(of_Q, 0));
+  for (const Summand *summand = system->summands; summand < system->summands + system->count; summand++)
+    PetscCall(VecAXPY(of_Q, summand->built, summand->diagonal));
+  PetscCall(VecGetLocalSize(of_P, &count));
+  PetscCall(VecGetArray(of_P, &own));
+  PetscCall(VecGetArrayRead(of_Q, &full));
+  for (PetscInt i = 0; i < count; i++)
+    own[i] = own[i] > 0 ? own[i] * (1 + guard) + LONG_ROW_GUARD * fmax(full[i] - own[i], 0) : full[i];
+  PetscCall(VecRestoreArrayRead(of_Q, &full));
+  PetscCall(VecRestoreArray(of_P, &own));
+  PetscCall(MatDiagonalSet(system->P, of_P, INSERT_VALUES));
+  PetscCall(VecDestroy(&of_Q));
+  PetscCall(VecDestroy(&of_P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsExact(const System *system) { return system->method == METHOD_CHOLESKY && system->whole; }
+
+/* An inexact P takes each precision to the nearest power of 2, and so is seldom rebuilt. Either way it
+ * depends on the current precisions alone. */
+PetscErrorCode SystemRefresh(void *context) {
+  System *system = context;
+  const bool guarded = system->guarded || !IsExact(system);
+  bool stale = guarded != system->built_guarded;
+
+  PetscFunctionBegin;
+  if (!system->P) PetscFunctionReturn(PETSC_SUCCESS);
+  for (Summand *summand = system->summands; summand < system->summands + system->count; summand++) {
+    const double gamma = IsExact(system) ? *summand->gamma : exp2(round(log2(*summand->gamma)));
+    stale |= gamma != summand->built;
+    summand->built = gamma;
+  }
+  if (!stale) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatZeroEntries(system->P));
+  for (const Summand *summand = system->summands; summand < system->summands + system->count; summand++)
+    if (summand->gram) PetscCall(MatAXPY(system->P, summand->built, summand->gram, SUBSET_NONZERO_PATTERN));
+  if (guarded) PetscCall(RaiseDiagonal(system, GUARD));
+  system->built_guarded = guarded;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives P the entries of every term, and a diagonal. */
+static PetscErrorCode MakePattern(System *system) {
+  PetscInt size;
+
+  PetscFunctionBegin;
+  system->whole = true;
+  PetscCall(VecGetSize(system->x, &size));
+  PetscCall(IdentityCreate(CommOf(system->x), size, &system->P));
+  for (Summand *summand = system->summands; summand < system->summands + system->count; summand++) {
+    PetscCall(MakeGram(system, summand));
+    if (summand->gram) PetscCall(MatAXPY(system->P, 1, summand->gram, DIFFERENT_NONZERO_PATTERN));
+  }
+  PetscCall(MatSetOption(system->P, MAT_SPD, PETSC_TRUE));
+  PetscCall(MatSetOption(system->P, MAT_SPD_ETERNAL, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseFactor(PC pc, double entries) {
+  KSP own;
+
+  PetscFunctionBegin;
+  if (SizeOf(CommOf(pc)) > 1 && (entries <= LARGEST_REPEATED || !PetscDefined(HAVE_MUMPS))) {
+    PetscCall(PCSetType(pc, PCREDUNDANT));
+    PetscCall(PCRedundantGetKSP(pc, &own));
+    PetscCall(KSPGetPC(own, &pc));
+  }
+  PetscCall(PCSetType(pc, PCCHOLESKY));
+  if (SizeOf(CommOf(pc)) > 1) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERCHOLMOD));
+  else PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemPrecondition(System *system, Method method, bool varying) {
+  double entries = INFINITY, operations = INFINITY;
+  MatInfo info;
+  KSP ksp;
+  PC pc;
+  Mat Q;
+
+  PetscFunctionBegin;
+  system->method = method;
+  if (method == METHOD_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MakePattern(system));
+  PetscCall(MatGetInfo(system->P, MAT_GLOBAL_SUM, &info));
+  if (method != METHOD_MULTIGRID && info.nz_used <= LARGEST_GATHERED)
+    PetscCall(EstimateFill(system->P, LARGEST_FACTOR, &entries, &operations));
+  const bool affordable = varying ? operations <= REFACTOR_OPERATIONS * info.nz_used : isfinite(entries);
+  if (method == METHOD_AUTO) system->method = affordable ? METHOD_CHOLESKY : METHOD_MULTIGRID;
+
+  PetscCall(PofSamplerGetPrecision(system->sampler, &Q));
+  PetscCall(PofSamplerGetKSP(system->sampler, &ksp));
+  PetscCall(KSPSetOperators(ksp, Q, system->P));
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (system->method == METHOD_CHOLESKY) {
+    PetscCall(UseFactor(pc, entries));
+  } else {
+    PetscCall(PCSetType(pc, PCGAMG));
+    PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
+    PetscCall(PCGAMGSetReuseInterpolation(pc, PETSC_FALSE)); /* which would remember earlier precisions */
+  }
+  PetscCall(
+      PofSamplerSetHooks(system->sampler, (PofSamplerHooks){.prepare = SystemRefresh, .context = system}));
+  PetscCall(PofSamplerSetExact(system->sampler, IsExact(system) ? PETSC_TRUE : PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,137 @@
+/* Gathering the terms, and asking whether their Q is singular. */
+#include "models/sample/system.h"
+
+static const double SINGULAR = 1e-14; /* an eigenvalue of Q, scaled to a unit diagonal */
+
+PetscErrorCode IdentityCreate(MPI_Comm comm, PetscInt size, Mat *identity) {
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, size, size, 1, NULL, 0, NULL, identity));
+  PetscCall(MatGetOwnershipRange(*identity, &first, &end));
+  for (PetscInt i = first; i < end; i++) PetscCall(MatSetValue(*identity, i, i, 1, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(*identity, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*identity, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts the rows of positive weight, and sums w M^2 down each column. */
+static PetscErrorCode Survey(Summand *summand) {
+  const double *weights, *values;
+  const PetscInt *columns;
+  PetscInt first, end, length;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(summand->M, &summand->diagonal, NULL));
+  PetscCall(VecSet(summand->diagonal, 0));
+  PetscCall(MatGetOwnershipRange(summand->M, &first, &end));
+  PetscCall(VecGetArrayRead(summand->weights, &weights));
+  for (PetscInt row = first; row < end; row++) {
+    const double w = weights[row - first];
+    summand->rows += w > 0;
+    PetscCall(MatGetRow(summand->M, row, &length, &columns, &values));
+    for (PetscInt e = 0; e < length; e++)
+      PetscCall(VecSetValue(summand->diagonal, columns[e], w * values[e] * values[e], ADD_VALUES));
+    PetscCall(MatRestoreRow(summand->M, row, &length, &columns, &values));
+  }
+  PetscCall(VecRestoreArrayRead(summand->weights, &weights));
+  PetscCall(VecAssemblyBegin(summand->diagonal));
+  PetscCall(VecAssemblyEnd(summand->diagonal));
+  SumOverRanks(CommOf(summand->M), 1, &summand->rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemAdd(System *system, Mat M, Vec weights, Vec mean) {
+  Summand *summand;
+
+  PetscFunctionBegin;
+  if (!system->x) PetscCall(MatCreateVecs(M, &system->x, NULL));
+  if (!system->sampler) PetscCall(PofSamplerCreate(system->x, &system->sampler));
+  Append(system->summands, system->count, summand);
+  *summand = (Summand){.M = M, .weights = weights, .mean = mean};
+  PetscCall(PofTermCreate(M, &summand->term));
+  PetscCall(PofTermSetWeights(summand->term, weights));
+  PetscCall(PofTermSetMean(summand->term, mean));
+  PetscCall(PofTermGetPrecisions(summand->term, NULL, &summand->gamma));
+  PetscCall(PofSamplerAddTerm(system->sampler, summand->term));
+  PetscCall(Survey(summand));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemCreateDiagonal(const System *system, Vec *diagonal) {
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(system->x, diagonal));
+  PetscCall(VecSet(*diagonal, 0));
+  for (const Summand *summand = system->summands; summand < system->summands + system->count; summand++)
+    PetscCall(VecAXPY(*diagonal, *summand->gamma, summand->diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemFindLoose(const System *system, PetscInt *unknown) {
+  Vec diagonal;
+  double least;
+
+  PetscFunctionBegin;
+  PetscCall(SystemCreateDiagonal(system, &diagonal));
+  PetscCall(VecMin(diagonal, unknown, &least));
+  if (least > 0) *unknown = -1;
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solving Q e = 0 from a random e leaves the part of e in the null space. With D the diagonal of Q, the
+ * quotient e'Qe / e'De never falls below the least scaled eigenvalue, so a regular Q is never refused. */
+PetscErrorCode SystemIsSingular(System *system, bool *singular) {
+  enum { PASSES = 6, STEPS = 2000 };
+  const double reduction = 1e-6, vanished = 1e-12; /* a null vector starts with e'De near 1 */
+  double energy = 0, size = 1;
+  Vec root, e, r, u;
+  KSP ksp;
+  Mat Q;
+
+  PetscFunctionBegin;
+  PetscCall(SystemRefresh(system));
+  PetscCall(PofSamplerGetPrecision(system->sampler, &Q));
+  PetscCall(PofSamplerGetKSP(system->sampler, &ksp));
+  PetscCall(KSPSetTolerances(ksp, reduction, 0, PETSC_MAX_REAL, STEPS));
+  PetscCall(SystemCreateDiagonal(system, &root));
+  PetscCall(VecSqrtAbs(root));
+  PetscCall(VecDuplicate(root, &e));
+  PetscCall(VecDuplicate(root, &r));
+  PetscCall(VecDuplicate(root, &u));
+  PetscCall(PofStreamFill(PofStreamFromSeed(0), e));
+  PetscCall(VecPointwiseDivide(e, e, root));
+  PetscCall(MatMult(Q, e, r));
+  *singular = false;
+  for (int pass = 0; pass < PASSES && size > vanished && !*singular; pass++) {
+    PetscCall(KSPSolve(ksp, r, u));
+    PetscCall(VecAXPY(e, -1, u));
+    PetscCall(MatMult(Q, e, r));
+    PetscCall(VecDot(e, r, &energy));
+    PetscCall(VecPointwiseMult(u, root, e));
+    PetscCall(VecDot(u, u, &size));
+    *singular = !isfinite(size) || energy < SINGULAR * size;
+  }
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&r));
+  PetscCall(VecDestroy(&e));
+  PetscCall(VecDestroy(&root));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemDestroy(System *system) {
+  PetscFunctionBegin;
+  for (Summand *summand = system->summands; summand < system->summands + system->count; summand++) {
+    PetscCall(PofTermDestroy(&summand->term));
+    PetscCall(MatDestroy(&summand->M));
+    PetscCall(MatDestroy(&summand->gram));
+    PetscCall(VecDestroy(&summand->weights));
+    PetscCall(VecDestroy(&summand->mean));
+    PetscCall(VecDestroy(&summand->diagonal));
+  }
+  PetscCall(PetscFree(system->summands));
+  PetscCall(PofSamplerDestroy(&system->sampler));
+  PetscCall(MatDestroy(&system->P));
+  PetscCall(VecDestroy(&system->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,63 @@
+/* A sampler whose terms are stored matrices, so that Q can be assembled to precondition it. */
+#pragma once
+
+#include "models/sample/sample.h"
+
+typedef struct {
+  Mat M;
+  Vec weights, mean;
+  PofTerm term;
+  double *gamma;
+  double rows;  /* of positive weight */
+  Vec diagonal; /* of M' W M */
+  Mat gram;     /* M' W M, without the long rows */
+  double built; /* the gamma that is in P */
+} Summand;
+
+typedef struct {
+  int count;
+  Summand *summands;
+  PofSampler sampler;
+  Vec x;
+
+  Method method;
+  Mat P;        /* the assembled Q */
+  bool whole;   /* no row was too long for it */
+  bool guarded; /* its diagonal is raised, so that it factors even if Q is singular */
+  bool built_guarded;
+} System;
+
+/* All collective. */
+
+/* The system takes over the three objects. The weights must not change afterwards. */
+PetscErrorCode SystemAdd(System *system, Mat M, Vec weights, Vec mean);
+
+/* Reads term number k + 1 and adds it. Its inputs join the chain's fingerprint. */
+PetscErrorCode SystemLoad(System *system, const SampleSettings *settings, int k, PofGibbs gibbs);
+
+/* Assembles P and makes it the sampler's preconditioner, which follows the precisions from then on. `varying`
+ * says that they will change at each sweep. */
+PetscErrorCode SystemPrecondition(System *system, Method method, bool varying);
+
+/* Brings P up to date. It is the sampler's `prepare` hook. */
+PetscErrorCode SystemRefresh(void *system);
+
+/* The diagonal of Q, in a new vector. */
+PetscErrorCode SystemCreateDiagonal(const System *system, Vec *diagonal);
+
+/* The first unknown that no term holds, or -1. */
+PetscErrorCode SystemFindLoose(const System *system, PetscInt *unknown);
+
+/* Whether Q is singular to working precision. No unknown may be loose. */
+PetscErrorCode SystemIsSingular(System *system, bool *singular);
+
+/* Sets the unknown precisions to their starting values, and refuses a problem that has no posterior. */
+PetscErrorCode SystemStart(System *system, const SampleSettings *settings, const PofSweep *sweep);
+
+PetscErrorCode SystemDestroy(System *system);
+
+/* Collective. The entries of the Cholesky factor of A, and the operations that make it. Both are infinite if
+ * the entries would pass `limit`. */
+PetscErrorCode EstimateFill(Mat A, double limit, double *entries, double *operations);
+
+PetscErrorCode IdentityCreate(MPI_Comm comm, PetscInt size, Mat *identity);

@@ -1,0 +1,47 @@
+"""Whole builds of the last commit, away from the checkout, which then run the main job."""
+
+import shutil
+import tarfile
+from pathlib import Path
+
+import pytest
+from installation import EXAMPLES, Installation, call
+from program import ROOT, read, summary
+
+QUICK = ["-Doptimization=0", "-Ddebug=false", "-Dtests=disabled"]
+JOBS = [
+    "simulate --size 64x64 --frames 5 --gamma-n 10 --boundary periodic --out frames.h5",
+    "sr frames.h5 --sweeps 150 --out out",
+]
+
+
+def clone():
+    if not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    call("git", "clone", "--quiet", "--depth=1", ROOT.as_uri(), "clone")
+    return Path("clone")
+
+
+def unpack_archive():
+    source = clone()
+    call("meson", "setup", *QUICK, source / "build", source)
+    call("meson", "dist", "-C", source / "build", "--no-tests", "--formats=gztar")
+    with tarfile.open(next(source.glob("build/meson-dist/*.tar.gz"))) as archive:
+        archive.extractall("unpacked")
+    shutil.rmtree(source)
+    return next(Path("unpacked").iterdir())
+
+
+@pytest.mark.parametrize("fetch", [clone, unpack_archive])
+def test_an_installed_copy_runs_the_main_job_once_its_sources_are_gone(fetch, tmp_path):
+    source, installed = fetch(), Installation(tmp_path / "a prefix")
+    call("meson", "setup", *QUICK, f"--prefix={installed.folder}", source / "build", source)
+    call("meson", "install", "-C", source / "build")
+    shutil.rmtree(source)
+
+    for job in JOBS:
+        call("mpirun", "-n", 2, installed.folder / "bin/pofield", *job.split())
+    gamma_n = summary("out")["gamma_n"]
+    assert abs(gamma_n["mean"] - 10) < 4 * gamma_n["sd"] < 2
+    assert read("out", "mean").shape == (64, 64) and Path("out/report.html").exists()
+    assert installed.run(installed.compile(EXAMPLES / "gibbs_step.c"), "-sweeps", 200).startswith("chain 0")
