@@ -102,22 +102,25 @@ static PetscErrorCode ReadFromArray(const char *name, Part part, int64_t *length
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* "1,5" is one number, unless only commas between columns give the expected length. */
+/* "1,5" may be one number or two. The expected length decides. */
 static PetscErrorCode ReadFromTable(const char *path, Part part, int64_t *length) {
+  Table decimal = {0}, columns;
   Failure ignored;
-  Table table;
 
   PetscFunctionBegin;
   PetscCall(PetscPushErrorHandler(FailureRecord, &ignored));
-  const bool columns_fit = !TableRead(path, 0, &table) && table.rows * table.columns == part.expected;
+  const int64_t as_columns = TableRead(path, 0, &columns) ? 0 : columns.rows * columns.columns;
+  const bool settled = as_columns > 0 && as_columns == part.expected;
+  const int64_t as_decimal = settled || TableRead(path, 1, &decimal) ? 0 : decimal.rows * decimal.columns;
   PetscCall(PetscPopErrorHandler());
-  if (!columns_fit) {
-    PetscCall(TableDestroy(&table));
-    PetscCall(TableRead(path, 1, &table));
-  }
-  *length = table.rows * table.columns;
-  if (*length == part.expected) Take(part, 0, *length, table.values);
-  PetscCall(TableDestroy(&table));
+  if (!as_columns && !as_decimal) PetscCall(TableRead(path, 1, &decimal)); /* for its message */
+  Require(part.expected || !as_columns || !as_decimal || as_columns == as_decimal,
+          "%s has commas that could mark decimals or columns; add --size to say how many values it holds",
+          path);
+  *length = as_decimal ? as_decimal : as_columns;
+  if (*length == part.expected) Take(part, 0, *length, as_decimal ? decimal.values : columns.values);
+  PetscCall(TableDestroy(&decimal));
+  PetscCall(TableDestroy(&columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -39,8 +39,8 @@ PetscErrorCode SystemLoad(System *system, const SampleSettings *settings, int k,
  * says that they will change at each sweep. */
 PetscErrorCode SystemPrecondition(System *system, Method method, bool varying);
 
-/* Brings P up to date. It is the sampler's `prepare` hook. */
-PetscErrorCode SystemRefresh(void *system);
+/* Brings P up to date. It is the sampler's `prepare` hook, with the system as its context. */
+PetscErrorCode SystemRefresh(void *context);
 
 /* The diagonal of Q, in a new vector. */
 PetscErrorCode SystemCreateDiagonal(const System *system, Vec *diagonal);

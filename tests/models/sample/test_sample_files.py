@@ -73,6 +73,11 @@ def test_vector_formats(ranks):
     np.testing.assert_allclose(read("out", "mean"), values, atol=1e-10)
 
 
+def test_commas_that_no_size_settles_are_refused():
+    Path("y.csv").write_text("1,5\n2,5\n")
+    refused("sample --term matrix=identity,mean=y.csv", "decimals or columns")
+
+
 def test_a_missing_mean_is_a_row_of_no_weight():
     terms = f"--term matrix=identity,mean={save('y', [1, np.nan, 3])},precision=1e24"
     run(f"sample {terms} --term matrix=identity,mean=5,precision=1e24 --sweeps 1 --out out")
