@@ -6,6 +6,7 @@
 #include "precondition/corner.h"
 #include "precondition/hole.h"
 #include "precondition/margin.h"
+#include "precondition/ties.h"
 
 #include <petscpc.h>
 
@@ -15,7 +16,9 @@ typedef struct {
   Margin margins[POF_MAX_AXES];
   Corner corner;
   Hole hole;
-  Vec pixels; /* NULL while there are no local solves */
+  Ties ties;  /* NULL unless the prior has weights */
+  Vec pixels; /* NULL while the alias solve is all there is */
+  Vec tied;   /* a spectrum, for the ties */
   PetscLogEvent event;
 } Borders;
 
@@ -25,6 +28,9 @@ PetscErrorCode BordersDestroy(Borders **borders);
 
 /* Builds the local solves afresh. They follow gamma_x by themselves, but not the ratios of precisions. */
 PetscErrorCode BordersBuild(Borders *borders, const LocalModel *model);
+
+/* Follows the weights of a gradient prior, which are relative to the alias blocks' gamma_x. */
+PetscErrorCode BordersSetWeights(Borders *borders, Vec weights);
 
 /* Roughly what the local solves of a model with no masks take on the fullest rank. It needs no weights or
  * ratios.

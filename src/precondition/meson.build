@@ -1,2 +1,2 @@
 program_sources += files('alias.c', 'alias_posterior.c', 'borders.c', 'corner.c', 'hole.c', 'hole_set.c', 'margin.c',
-  'sparse.c', 'stencil.c')
+  'sparse.c', 'stencil.c', 'ties.c')

@@ -1,1 +1,1 @@
-program_sources += files('coarse.c', 'picture.c', 'refine.c', 'registration.c')
+program_sources += files('coarse.c', 'picture.c', 'refine.c', 'registration.c', 'speckles.c')

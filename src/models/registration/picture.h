@@ -15,6 +15,7 @@ typedef struct {
   Grid grid, frame; /* padded, and its corner */
   FrameReader read;
   void *context;
+  bool speckled;
 } Canvas;
 
 PetscErrorCode PictureCreate(const Grid *grid, Picture *picture);
@@ -24,6 +25,9 @@ PetscErrorCode PictureDestroy(Picture *picture);
 
 /* Reads a frame into picture->smooth and its mask into picture->trust, and counts the pixels present. */
 PetscErrorCode PictureRead(const Canvas *canvas, int frame, Picture *picture, double *present);
+
+/* Marks hot pixels in a picture that was just read as missing. */
+PetscErrorCode DropSpeckles(const Grid *grid, Picture *picture);
 
 /* Completes a picture that was just read. */
 PetscErrorCode PicturePrepare(const Canvas *canvas, Picture *picture);

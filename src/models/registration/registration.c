@@ -52,14 +52,15 @@ static PetscErrorCode Load(const Canvas *canvas, int frame, Picture *picture, Ff
 
   PetscFunctionBegin;
   PetscCall(PictureRead(canvas, frame, picture, &present));
+  if (canvas->speckled) PetscCall(DropSpeckles(&canvas->grid, picture));
   PetscCall(PicturePrepare(canvas, picture));
   PetscCall(TransformPicture(picture, fft));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Register(MPI_Comm comm, int axes, const Index shape, int frame_count, FrameReader read,
-                        void *context, int reference, double shifts[]) {
-  Canvas canvas = {.read = read, .context = context};
+                        void *context, bool speckled, int reference, double shifts[]) {
+  Canvas canvas = {.read = read, .context = context, .speckled = speckled};
   Fft *target_fft = NULL, *moving_fft = NULL;
   Picture target_picture, moving;
   double *present;

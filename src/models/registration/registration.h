@@ -9,9 +9,10 @@ typedef PetscErrorCode (*FrameReader)(void *context, int frame, Slab rows, doubl
 enum { REFERENCE_MEDIAN = -1 };
 
 /* Collective. Finds shifts[k * axes + a] such that frame k at i is the reference at i + shift, for shifts up
- * to a third of the frame. A frame with no data gets 0. */
+ * to a third of the frame. A frame with no data gets 0. `speckled` ignores lone pixels that stand far out,
+ * stars among them. */
 PetscErrorCode Register(MPI_Comm comm, int axes, const Index shape, int frame_count, FrameReader read,
-                        void *context, int reference, double shifts[]);
+                        void *context, bool speckled, int reference, double shifts[]);
 
 /* The most that it holds at once, over all ranks. */
 double RegistrationBytes(int axes, const Index shape);

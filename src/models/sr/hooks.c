@@ -15,6 +15,8 @@ static PetscErrorCode Prepare(void *context) {
   PetscFunctionBegin;
   SetBlocks(channel, channel->frame_weights.typical, *channel->gamma_x);
   PetscCall(UpdatePreconditioner(channel));
+  if (channel->borders && channel->settings->prior.kind == PRIOR_TV)
+    PetscCall(BordersSetWeights(channel->borders, channel->prior->auxiliary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

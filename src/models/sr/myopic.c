@@ -206,7 +206,9 @@ PetscErrorCode AddMyopicSteps(Channel *channel, PofGibbs gibbs) {
   bool alike = settings->estimate_psf == PSF_COMMON;
 
   PetscFunctionBegin;
-  myopic->held = CentralFrame(channel);
+  myopic->held = settings->reference >= 0 && channel->frame_weights.counts[settings->reference] > 0
+                     ? settings->reference
+                     : CentralFrame(channel);
   PetscCall(PetscMalloc1(count, &myopic->widths));
   for (int line = 0; line < count; line++) myopic->widths[line] = 0.15;
   for (int a = 1; a < optics->axes; a++) alike = alike && optics->psf.sigma[a] == optics->psf.sigma[0];

@@ -121,7 +121,7 @@ static PetscErrorCode FindShifts(SrSettings *settings, MPI_Comm comm) {
   PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
   PetscCall(PetscMalloc1(optics->frame_count * optics->axes, &optics->shifts));
   PetscCall(Register(comm, optics->axes, optics->seen, optics->frame_count, BurstReadGrey, &settings->burst,
-                     settings->reference, optics->shifts));
+                     settings->outliers, settings->reference, optics->shifts));
   settings->registered = true;
   PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
