@@ -52,4 +52,6 @@ install_subdir('include/pofield', install_dir: get_option('includedir'))
 import('pkgconfig').generate(libpofield, libraries: [petsc, mpi, '-lm'],
   description: 'Exact samples of very large Gaussian fields')
 
+executable('fft_pair', 'jobs/benchmarks/fft_pair.c', dependencies: fftw, build_by_default: false)
+
 subdir('tests')

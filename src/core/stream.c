@@ -3,6 +3,9 @@
 #include "core/support.h"
 
 #include <Random123/philox.h>
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
 
 /* Tells the compiler of glibc's vector functions, without relaxing floating point as -ffast-math would. */
 #if defined(POFIELD_HAVE_LIBMVEC) && defined(__x86_64__) && !defined(__clang__)
@@ -55,22 +58,70 @@ double PofStreamGamma(PofStream stream, uint64_t index, double shape) {
   }
 }
 
+#if defined(__x86_64__)
+/* Unit, on 32-bit words in the low halves of 64-bit lanes. */
+__attribute__((target("avx2"))) static __m256d UnitAvx2(__m256i high, __m256i low) {
+  const __m256i top = _mm256_slli_epi64(_mm256_srli_epi64(_mm256_slli_epi64(high, 32), 38), 26);
+  const __m256i bits = top | _mm256_srli_epi64(_mm256_slli_epi64(low, 32), 38) | (__m256i)_mm256_set1_pd(1);
+  return (__m256d)bits - (1 - 0x1p-53);
+}
+
+/* The same bits as Random123 gives. Compilers vectorise its rounds with more shuffles than multiplications;
+ * with one word in each 64-bit lane there are none, and the high halves may hold anything. */
+__attribute__((target("avx2"))) static void UniformsAvx2(PofStream stream, uint64_t first, double u[PAIRS],
+                                                         double v[PAIRS]) {
+  enum { ROUNDS = 10 };
+  const __m256i m0 = _mm256_set1_epi64x(PHILOX_M4x32_0), m1 = _mm256_set1_epi64x(PHILOX_M4x32_1);
+  __m256i keys[ROUNDS][2];
+
+  for (uint32_t round = 0; round < ROUNDS; round++) {
+    keys[round][0] = _mm256_set1_epi32((int)(stream.words[0] + round * PHILOX_W32_0));
+    keys[round][1] = _mm256_set1_epi32((int)(stream.words[1] + round * PHILOX_W32_1));
+  }
+  for (int i = 0; i < PAIRS; i += 4) {
+    __m256i a = _mm256_set1_epi64x((int64_t)(first + i)) + (__m256i){0, 1, 2, 3},
+            b = _mm256_srli_epi64(a, 32);
+    __m256i c = _mm256_set1_epi64x(stream.words[2]), d = _mm256_set1_epi64x(stream.words[3]);
+    for (int round = 0; round < ROUNDS; round++) {
+      const __m256i p = _mm256_mul_epu32(a, m0), q = _mm256_mul_epu32(c, m1);
+      a = _mm256_srli_epi64(q, 32) ^ (b ^ keys[round][0]);
+      c = _mm256_srli_epi64(p, 32) ^ (d ^ keys[round][1]);
+      b = q;
+      d = p;
+    }
+    _mm256_storeu_pd(u + i, UnitAvx2(a, b));
+    _mm256_storeu_pd(v + i, UnitAvx2(c, d));
+  }
+}
+#endif
+
+/* Two uniforms from each of PAIRS counters. */
+static void Uniforms(PofStream stream, uint64_t first, double u[PAIRS], double v[PAIRS]) {
+#if defined(__x86_64__)
+  if (__builtin_cpu_supports("avx2")) {
+    UniformsAvx2(stream, first, u, v);
+    return;
+  }
+#endif
+  for (int i = 0; i < PAIRS; i++) {
+    const philox4x32_ctr_t bits = Bits(stream, first + i);
+    u[i] = Unit(bits.v[0], bits.v[1]);
+    v[i] = Unit(bits.v[2], bits.v[3]);
+  }
+}
+
 /* Box and Muller. The loops stay apart so that each vectorises. */
 VECTORISED static void NormalBatch(PofStream stream, uint64_t batch, double values[restrict BATCH]) {
-  const uint32_t low = (uint32_t)(batch * PAIRS), high = (uint32_t)(batch * PAIRS >> 32);
   double radius[PAIRS], angle[PAIRS];
 
-  for (uint32_t i = 0; i < PAIRS; i++) {
-    const philox4x32_ctr_t bits = Bits(stream, (uint64_t)high << 32 | (low + i));
-    radius[i] = Unit(bits.v[0], bits.v[1]);
-    angle[i] = 2 * M_PI * Unit(bits.v[2], bits.v[3]);
-  }
+  Uniforms(stream, batch * PAIRS, radius, angle);
 #pragma GCC unroll 1
-  for (int i = 0; i < PAIRS; i++) radius[i] = sqrt(-2 * log(radius[i]));
+  for (int i = 0; i < PAIRS; i++) radius[i] = log(radius[i]);
+  for (int i = 0; i < PAIRS; i++) radius[i] = sqrt(-2 * radius[i]);
 #pragma GCC unroll 1
-  for (int i = 0; i < PAIRS; i++) values[i] = radius[i] * cos(angle[i]);
+  for (int i = 0; i < PAIRS; i++) values[i] = radius[i] * cos(2 * M_PI * angle[i]);
 #pragma GCC unroll 1
-  for (int i = 0; i < PAIRS; i++) values[PAIRS + i] = radius[i] * sin(angle[i]);
+  for (int i = 0; i < PAIRS; i++) values[PAIRS + i] = radius[i] * sin(2 * M_PI * angle[i]);
 }
 
 void PofStreamNormals(PofStream stream, uint64_t first, size_t count, double values[]) {

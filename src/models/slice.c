@@ -17,6 +17,6 @@ PetscErrorCode SliceStep(const PofSweep *sweep, PofStream stream, LineDensity de
     if (*log_density > level || spent) break;
     *(*t < 0 ? &low : &high) = *t;
   }
-  if (sweep->index < sweep->burn_in) *width += (fmin(6 * fabs(*t), WIDEST) - *width) / 8;
+  if (sweep->index < sweep->burn_in) *width += (fmin(14 * fabs(*t), WIDEST) - *width) / 8;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -103,8 +103,7 @@ INLINE void UnrampPack(const Decimation *decimation, Pack pack, Wave y[restrict]
     for (int64_t place_ = 0; place_ < (decimation)->spectrum->line_packs; place_++)                          \
       for (Pack pack = PackAt(decimation, line_, place_); (pack).lanes; (pack).lanes = 0)
 
-VECTORISED static void Fold(const Decimation *decimation, const Wave x[]) {
-  const int P = decimation->spectrum->aliases, K = decimation->frame_count;
+INLINE void FoldPacks(int P, int K, const Decimation *decimation, const Wave x[]) {
   const Wave *h = decimation->transfer;
   Wave *restrict blurred = decimation->scratch;
 
@@ -118,8 +117,7 @@ VECTORISED static void Fold(const Decimation *decimation, const Wave x[]) {
   }
 }
 
-VECTORISED static void Unfold(const Decimation *decimation, bool add, Wave x[]) {
-  const int P = decimation->spectrum->aliases, K = decimation->frame_count;
+INLINE void UnfoldPacks(int P, int K, const Decimation *decimation, bool add, Wave x[]) {
   const Wave *h = decimation->transfer;
   Wave *restrict y = decimation->scratch;
 
@@ -131,6 +129,18 @@ VECTORISED static void Unfold(const Decimation *decimation, bool add, Wave x[]) 
       x[i] = add ? Plus(x[i], value) : value;
     }
   }
+}
+
+VECTORISED static void Fold(const Decimation *decimation, const Wave x[]) {
+  const int P = decimation->spectrum->aliases, K = decimation->frame_count;
+
+  if (P == 1 && K == 1) FoldPacks(1, 1, decimation, x);
+  else if (P == 4 && K == 4) FoldPacks(4, 4, decimation, x);
+  else WithAliasCount(P, FoldPacks, K, decimation, x);
+}
+
+VECTORISED static void Unfold(const Decimation *decimation, bool add, Wave x[]) {
+  WithAliasCount(decimation->spectrum->aliases, UnfoldPacks, decimation->frame_count, decimation, add, x);
 }
 
 VECTORISED static void UnrampAll(const Decimation *decimation, Wave spectra[]) {

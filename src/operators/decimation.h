@@ -49,6 +49,14 @@ INLINE const Wave *MixingOf(const Decimation *decimation, int64_t pack) {
   return decimation->mixing + spectrum->kinds[pack] * decimation->frame_count * spectrum->aliases;
 }
 
+/* Calls an INLINE kernel(P, ...), with the number of aliases P a constant for the common factors. */
+#define WithAliasCount(count, kernel, ...)                                                                   \
+  switch (count) {                                                                                           \
+  case 1: kernel(1, __VA_ARGS__); break;                                                                     \
+  case 4: kernel(4, __VA_ARGS__); break;                                                                     \
+  default: kernel(count, __VA_ARGS__);                                                                       \
+  }
+
 /* Row k of E, times v. */
 INLINE Wave MixAliases(const Wave E[], int aliases, int k, const Wave v[]) {
   Wave sum = Times(E[k * aliases], v[0]);

@@ -1,5 +1,15 @@
 #include "operators/fourier.h"
 
+/* A run of pixels is whole cells of d pixels each. */
+INLINE void CopyRun(int64_t d, int batch, int64_t length, bool to_pixels, double *restrict buffer,
+                    double *restrict run) {
+  for (int64_t j = 0; j < length; j += d, buffer += batch)
+    for (int64_t p = 0; p < d; p++) {
+      if (to_pixels) run[j + p] = buffer[p];
+      else buffer[p] = run[j + p];
+    }
+}
+
 /* Copies between the FFT's buffer, where a cell's phases are adjacent, and pixels in C order. */
 static void Interleave(const Fft *fft, const Grid *corner, bool to_pixels, double pixels[]) {
   const Grid *grid = &fft->grid;
@@ -13,12 +23,9 @@ static void Interleave(const Fft *fft, const Grid *corner, bool to_pixels, doubl
     const Index phase = {i[0] % grid->factor[0], i[1] % grid->factor[1], 0};
     double *restrict buffer = FftLine(fft, line) + Ravel(phase, grid->factor);
     double *restrict run = pixels + Ravel(i, corner->cells);
-    for (int64_t p = 0; p < d; p++) {
-      if (to_pixels)
-        for (int64_t j = p, b = p; j < length; j += d, b += fft->batch) run[j] = buffer[b];
-      else
-        for (int64_t j = p, b = p; j < length; j += d, b += fft->batch) buffer[b] = run[j];
-    }
+    if (fft->batch == 1) memcpy(to_pixels ? run : buffer, to_pixels ? buffer : run, length * sizeof *run);
+    else if (d == 2) CopyRun(2, fft->batch, length, to_pixels, buffer, run);
+    else CopyRun(d, fft->batch, length, to_pixels, buffer, run);
   }
 }
 

@@ -15,7 +15,7 @@ typedef struct {
 PetscErrorCode FourierCreate(Spectrum *spectrum, Fourier **fourier);
 PetscErrorCode FourierDestroy(Fourier **fourier);
 
-/* The field's pixels in `corner`, which is a GridCrop of `pixels`. */
+/* The field's pixels in `corner`, which is a GridCrop of `pixels` to whole cells. */
 PetscErrorCode FourierToPixels(Fourier *fourier, Vec x, const Grid *corner, Vec pixels);
 
 /* x = F' pixels, or x += that. */

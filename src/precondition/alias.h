@@ -30,14 +30,6 @@ void AliasSetPrecisions(AliasBlocks *blocks, const double noise_precisions[], do
 PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y);
 PetscErrorCode AliasSolve(const AliasBlocks *blocks, Vec y, Vec x);
 
-/* Calls an INLINE kernel(P, ...), with the number of aliases P a constant for the common factors. */
-#define WithAliasCount(count, kernel, ...)                                                                   \
-  switch (count) {                                                                                           \
-  case 1: kernel(1, __VA_ARGS__); break;                                                                     \
-  case 4: kernel(4, __VA_ARGS__); break;                                                                     \
-  default: kernel(count, __VA_ARGS__);                                                                       \
-  }
-
 /* The Cholesky factor of one pack's blocks, in the form of banded.h. */
 INLINE void AliasFactor(int P, const AliasBlocks *blocks, int64_t pack, Wave L[restrict]) {
   const Wave *G = blocks->gram + blocks->frames->spectrum->kinds[pack] * P * P;

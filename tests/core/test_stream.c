@@ -41,6 +41,19 @@ TEST(normals_follow_their_law) {
   AssertUniform(values);
 }
 
+/* The vector code against Random123's own rounds, through the radius that each pair of normals has. */
+TEST(normals_come_from_the_same_bits_as_uniforms) {
+  const PofStream stream = PofStreamFork(PofStreamFromSeed(8), 1);
+  const uint64_t first = (UINT64_C(1) << 32) - 32;
+
+  PofStreamNormals(stream, 2 * first, 128, values);
+  for (int i = 0; i < 64; i++) {
+    const double *pair = values + i / 32 * 64 + i % 32;
+    assert_close(exp(-(pair[0] * pair[0] + pair[32] * pair[32]) / 2), PofStreamUniform(stream, first + i),
+                 1e-14);
+  }
+}
+
 /* By its series. */
 static double GammaDistribution(double shape, double x) {
   double term = 1 / shape, sum = term;
@@ -92,7 +105,8 @@ TEST(a_vector_gets_the_same_normals_on_any_partition) {
 }
 
 TEST_MAIN(cmocka_unit_test(the_generator_is_philox), cmocka_unit_test(uniforms_follow_their_law),
-          cmocka_unit_test(normals_follow_their_law), cmocka_unit_test(gammas_follow_their_law),
-          cmocka_unit_test(a_gamma_of_huge_shape_is_normal),
+          cmocka_unit_test(normals_follow_their_law),
+          cmocka_unit_test(normals_come_from_the_same_bits_as_uniforms),
+          cmocka_unit_test(gammas_follow_their_law), cmocka_unit_test(a_gamma_of_huge_shape_is_normal),
           cmocka_unit_test(forks_and_far_indices_are_independent),
           cmocka_unit_test(a_vector_gets_the_same_normals_on_any_partition))

@@ -123,7 +123,7 @@ static PetscErrorCode AlongLine(void *context, double distance, double *log_dens
  * differences. */
 static PetscErrorCode TuneSlope(Search *search, double here) {
   const Myopic *myopic = &search->channel->myopic;
-  const double step = myopic->widths[search->line] / 7, t_step = myopic->widths[0] / 7, t = search->t;
+  const double step = myopic->widths[search->line] / 15, t_step = myopic->widths[0] / 15, t = search->t;
   double values[3][2];
 
   PetscFunctionBegin;

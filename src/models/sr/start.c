@@ -84,7 +84,7 @@ static PetscErrorCode FindMode(Marginal *marginal, double moved, double *t) {
     }
     const double bend = fmax(2 * middle - low - high, 1e-3);
     *t += step * (high - low) / (2 * bend);
-    marginal->channel->slice_width = fmin(7 * step / sqrt(bend), 20);
+    marginal->channel->slice_width = fmin(15 * step / sqrt(bend), 20);
     step /= 4;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

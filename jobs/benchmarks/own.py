@@ -1,0 +1,116 @@
+"""The cases that need no peer."""
+
+import json
+import os
+import statistics
+import time
+from pathlib import Path
+
+from bench import PAPER, Bench, Row, require_agreement, samples_a_second, samples_a_sweep
+
+ROUNDS = 3
+
+
+def against_the_fft(bench: Bench, side: int, options: str) -> tuple[float, float, float, str]:
+    """Medians over alternating runs: FFT pairs a sweep, the gain of 2 ranks, seconds a sweep; and one log."""
+    pairs, ones, twos = [], [], []
+    for _ in range(ROUNDS):
+        pairs.append(bench.fft_pair(side))
+        alone = bench.sample(f"{options} -log_view")
+        ones.append(alone["seconds_per_sweep"])
+        twos.append(bench.sample(options, ranks=2)["seconds_per_sweep"])
+    pair, one, two = map(statistics.median, (pairs, ones, twos))
+    return one / pair, one / two, one, alone["log"]
+
+
+def events(log: str, stage: str) -> dict[str, tuple[int, float]]:
+    """The count and the seconds of each event in one stage of -log_view."""
+    lines = log.split(f": {stage}\n\n")[1].split("\n\n")[0].splitlines()
+    return {line[:16].strip(): (int(line[16:].split()[0]), float(line[16:].split()[2])) for line in lines}
+
+
+def profile(log: str, sweeps: int, seconds: float) -> str:
+    taken = {name: total / sweeps / seconds for name, (_, total) in events(log, "Sweeps").items()}
+    parts = {
+        name: share for name, share in taken.items() if name.startswith("Pof") and name != "PofCheckpoint"
+    }
+    parts["PETSc's vector operations"] = sum(share for name, share in taken.items() if name.startswith("Vec"))
+    parts |= {name: taken[name] for name in ("KSPSolve", "MatMult", "gamma_n", "image")}
+    return ", ".join(
+        f"{name} {share:.0%}" for name, share in sorted(parts.items(), key=lambda part: -part[1])
+    )
+
+
+def periodic(bench: Bench) -> list[Row]:
+    bench.simulate(f"--size 2048x2048 {PAPER}")
+    cost, gain, seconds, log = against_the_fft(bench, 2048, "--sweeps 45 --burn-in 5")
+    return [
+        Row(
+            "Paper's model, 2048², one rank",
+            f"{cost:.1f} FFT pairs a sweep ({seconds * 1e3:.0f} ms)",
+            "4 at most",
+        ),
+        Row("The same, 2 ranks", f"{gain:.2f} times one rank", "1.7"),
+        Row("Its profile", profile(log, 45, seconds), ""),
+    ]
+
+
+def open_borders(bench: Bench) -> list[Row]:
+    bench.simulate("--size 1024x1024 --frames 5 --psf gaussian:1")
+    cost, gain, seconds, log = against_the_fft(bench, 1024, "--sweeps 40 --burn-in 15")
+    builds, building = events(log, "Set-up")["PofBordersBuild"]
+    return [
+        Row(
+            "Open borders, 1024², one rank",
+            f"{cost:.0f} FFT pairs a sweep ({seconds * 1e3:.0f} ms)",
+            "60 at most",
+        ),
+        Row("Its preconditioner's set-up", f"{building / builds / seconds:.1f} sweeps' time", "under 10"),
+        Row("The same, 2 ranks", f"{gain:.2f} times one rank", "1.6"),
+        Row("Its profile", profile(log, 40, seconds), ""),
+    ]
+
+
+def plain(bench: Bench) -> list[Row]:
+    bench.simulate(f"--size 256x256 {PAPER}")
+    ours, theirs = (
+        bench.sample("--sweeps 5000 --burn-in 100"),
+        bench.sample("--sweeps 500 --precondition none"),
+    )
+    means = require_agreement("gamma_x", ours, theirs["gamma_x"]["mean"])
+    ratio = samples_a_second(ours) / samples_a_second(theirs)
+    times = theirs["seconds_per_sweep"] / ours["seconds_per_sweep"]
+    measured = f"{ratio:.0f} times the effective samples a second; {times:.0f} times a sweep; γx {means}"
+    return [Row("Paper's experiment, against `--precondition none`", measured, "50")]
+
+
+def marginal(bench: Bench) -> list[Row]:
+    bench.simulate(
+        "--size 256x256 --frames 2 --psf gaussian:2 --gamma-n 0.1111 --boundary periodic --pixel point"
+    )
+    ours, gibbs = bench.sample("--sweeps 3000 --hyper marginal"), bench.sample("--sweeps 20000")
+    means = require_agreement("gamma_x", ours, gibbs["gamma_x"]["mean"])
+    measured = (
+        f"{samples_a_second(ours) / samples_a_second(gibbs):.0f} times the effective samples a second, at "
+        f"{1 / samples_a_sweep(ours):.1f} sweeps each against {1 / samples_a_sweep(gibbs):.0f}; γx {means}"
+    )
+    return [Row("Two frames, blur 2 px, noise sd 3: `--hyper marginal` against Gibbs", measured, "10")]
+
+
+def probav(bench: Bench) -> list[Row]:
+    case, folder = (
+        "PROBA-V, 17 passes, 120 sweeps, 2 ranks",
+        Path(os.environ["POFIELD_DATA"], "probav/RED_imgset0000"),
+    )
+    if not folder.exists():
+        return [Row(case, "skipped: set POFIELD_DATA", "under 60 s")]
+    frames, masks = ([str(path) for path in sorted(folder.glob(pattern))] for pattern in ("LR*", "QM*"))
+    options = (
+        "--factor 3 --psf gaussian:1 --reference median --noise per-frame --offsets per-frame --sweeps 120"
+    )
+    began = time.monotonic()
+    bench.call(
+        ["sr", *frames, "--mask", *masks, *options.split(), "--burn-in", "40", "--out", "probav"], ranks=2
+    )
+    steps = json.loads(Path("probav/summary.json").read_text())["iterations_mean"]
+    return [Row(case, f"{time.monotonic() - began:.0f} s, at {steps:.1f} CG steps", "under 60 s")]

@@ -1,0 +1,28 @@
+"""Deconvolution, which is super-resolution at factor 1, beside scikit-image's Gibbs sampler."""
+
+import time
+
+import h5py
+import numpy as np
+import skimage
+from bench import Bench, Row, require_agreement
+from skimage.restoration import unsupervised_wiener
+
+SWEEPS, BURN_IN = 400, 200
+
+
+def scikit_image(bench: Bench) -> list[Row]:
+    bench.simulate("--size 1024x1024 --factor 1 --frames 1 --psf gaussian:1 --gamma-n 10 --boundary periodic")
+    ours = bench.sample(f"--sweeps {SWEEPS} --burn-in 0")
+    with h5py.File("frames.h5") as file:
+        frame = file["frames"][0]
+    taps = np.exp(-(np.arange(-8, 9) ** 2) / 2)
+    schedule = {"threshold": 0, "max_num_iter": SWEEPS, "min_num_iter": SWEEPS, "burnin": BURN_IN}
+    began = time.monotonic()
+    _, chains = unsupervised_wiener(
+        frame, np.outer(taps, taps) / taps.sum() ** 2, user_params=schedule, clip=False, rng=0
+    )
+    seconds = (time.monotonic() - began) / (len(chains["prior"]) - 1)
+    means = require_agreement("gamma_x", ours, float(np.mean(chains["prior"][BURN_IN:])))
+    measured = f"{seconds / ours['seconds_per_sweep']:.1f} times a sweep ({ours['seconds_per_sweep'] * 1e3:.0f} ms); γx {means}"
+    return [Row(f"Factor 1, 1024², against scikit-image {skimage.__version__}", measured, "3")]
