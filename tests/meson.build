@@ -27,6 +27,6 @@ foreach name, unit : unit_tests
   program = executable('test_' + name, unit[0], link_with: support, dependencies: [internal, cmocka])
   foreach ranks : unit[1]
     test('@0@ on @1@'.format(name, ranks), mpirun, args: ['-n', ranks.to_string(), program],
-      env: test_environment, timeout: 300)
+      suite: ranks == 1 ? 'alone' : 'together', env: test_environment, timeout: 300)
   endforeach
 endforeach
