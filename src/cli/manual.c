@@ -7,6 +7,7 @@ static void PrintEscaped(const char *before, const char *text, const char *after
   for (; *text; text++) {
     if (*text == '-') printf("\\-");
     else if (*text == '\\') printf("\\e");
+    else if (*text == ']') printf("]\\:"); /* a long value may break here */
     else putchar(*text);
   }
   printf("%s", after);

@@ -5,9 +5,9 @@
 #include "io/folder.h"
 
 static const Option sample_options[] = {
-    {"term", "KEY=VALUE,...", NULL,
-     "M x ~ N(mean, 1 / (precision weights)); once a term. Keys: matrix=FILE|identity, mean=FILE|V, "
-     "weights=FILE, precision=V|unknown, prior=SHAPE:RATE, rank=R",
+    {"term",
+     "matrix=FILE|identity[,mean=FILE|V][,weights=FILE][,precision=V|unknown][,prior=SHAPE:RATE][,rank=R]",
+     NULL, "matrix x ~ N(mean, 1 / (precision weights)); give one for each term",
      OPTION_REPEATS | OPTION_FREE},
     {"size", "N|RxC|PxRxC", NULL, "the shape of the result, in C order [a vector]", 0},
     {"solver", "auto|cholesky|multigrid", "auto", "the preconditioner; auto factors Q if that is affordable",
