@@ -2,8 +2,8 @@
 
 #include "precondition/sparse.h"
 
-static const double MOST_ENTRIES = 6e6;  /* in one matrix */
-static const double BYTES_AN_ENTRY = 30; /* with its share of the factor */
+static const double MOST_ENTRIES = 3.5e6; /* in one matrix */
+static const double BYTES_AN_ENTRY = 30;  /* with its share of the factor */
 
 /* The four matrices are numbered by the set of their margins, and dealt out to the ranks. */
 enum { MATRICES = 4 };

@@ -6,7 +6,7 @@
 #include <petscksp.h>
 
 /* Beyond these sizes a factor would cost more than the CG steps that it saves. */
-static const double WIDEST_ROW = 2500; /* entries; wider rows have their data term lumped */
+static const double WIDEST_ROW = 2500, MOST_WIDE_ENTRIES = 6e7; /* past both, the data term is lumped */
 static const double LARGEST_FACTORED = 3e6,
                     LARGEST_FACTORED_VOLUME = 1e4; /* unknowns; larger holes get multigrid */
 
@@ -63,7 +63,8 @@ static PetscInt UnknownAt(const void *context, const Index pixel) {
                     Ravel(phase, factor));
 }
 
-static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double numbers[], PetscInt size) {
+static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double numbers[], PetscInt size,
+                               double unknowns) {
   const Grid *grid = &model->grid, fine = GridRefine(grid);
   Surroundings around;
   Stencil stencil;
@@ -72,7 +73,8 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
   PetscFunctionBegin;
   PetscCall(StencilCreate(model, &stencil));
   PetscCall(Survey(&stencil, numbers, &around));
-  const bool lumped = grid->axes == 3 || (double)Volume(stencil.row.shape) > WIDEST_ROW;
+  const double width = (double)Volume(stencil.row.shape);
+  const bool lumped = grid->axes == 3 || (width > WIDEST_ROW && width * unknowns > MOST_WIDE_ENTRIES);
   PetscCall(SparseBegin(size, &rows));
   PetscCall(PetscMalloc1(size, &hole->pixels));
   ForEachCell (cell, grid) {
@@ -131,7 +133,7 @@ PetscErrorCode HoleCreate(const LocalModel *model, bool with_corner, Hole *handl
   if (unknowns > 0) {
     PetscCall(PetscNew(handle));
     Hole hole = *handle;
-    PetscCall(Assemble(hole, model, numbers, size));
+    PetscCall(Assemble(hole, model, numbers, size, unknowns));
     PetscCall(VecCreateMPI(grid->comm, size, PETSC_DETERMINE, &hole->residual));
     PetscCall(VecDuplicate(hole->residual, &hole->answer));
     PetscCall(ChooseSolver(hole->solver, grid->axes, unknowns));

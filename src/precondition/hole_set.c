@@ -51,23 +51,30 @@ static PetscErrorCode MeasureCoverage(const LocalModel *model, double actual[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int MarginsAt(const Grid *grid, const Slab uncovered[], const Index cell) {
-  int count = 0;
-  for (int a = 0; a < grid->axes; a++)
-    count += Wrap(cell[a] - uncovered[a].first, grid->cells[a]) < uncovered[a].count;
-  return count;
+/* Where margins cross, each one's solve counts on frames that the other margin cuts off. */
+static bool IsBareCorner(const LocalModel *model, const Index cell) {
+  double assumed = INFINITY, actual = 0;
+
+  for (int a = 0; a < 2; a++) {
+    const Slab uncovered = UncoveredCells(model, a);
+    if (Wrap(cell[a] - uncovered.first, model->grid.cells[a]) >= uncovered.count) return false;
+  }
+  for (int margins = 1; margins <= 3; margins++) {
+    actual = 0;
+    for (int k = 0; k < model->frame_count; k++) actual += CoverWeight(&(Cover){model, margins}, k, cell);
+    if (margins < 3) assumed = fmin(assumed, actual);
+  }
+  return actual <= SCARCE * assumed;
 }
 
 PetscErrorCode NumberHoleCells(const LocalModel *model, bool with_corner, double numbers[], Slab *own) {
   const Grid *grid = &model->grid;
   const int64_t size = GridLocalSize(grid);
   Index margin_width = {0}, overlap = {0};
-  Slab uncovered[POF_MAX_AXES];
   double *masked, *unmasked, *hole = numbers;
 
   PetscFunctionBegin;
   for (int a = 0; a < grid->axes; a++) {
-    uncovered[a] = UncoveredCells(model, a);
     margin_width[a] = grid->cells[a] - model->seen[a];
     overlap[a] = (PsfReach(&model->psf, a) + OVERLAP + grid->factor[a] - 1) / grid->factor[a];
   }
@@ -83,7 +90,7 @@ PetscErrorCode NumberHoleCells(const LocalModel *model, bool with_corner, double
   PetscCall(BoxSum(grid, margin_width, masked));
   ForEachCell (cell, grid) {
     const int64_t i = GridOffset(grid, cell);
-    if (unmasked[i] < 2 * SCARCE && (masked[i] > 0 || (with_corner && MarginsAt(grid, uncovered, cell) > 1)))
+    if (unmasked[i] < 2 * SCARCE && (masked[i] > 0 || (with_corner && IsBareCorner(model, cell))))
       hole[i] = 1;
   }
   PetscCall(PetscFree2(masked, unmasked));

@@ -13,7 +13,7 @@ typedef struct {
   Psf psf;
   Difference prior;
   const double *ratios;  /* gamma_k / gamma_x */
-  const double *typical; /* each frame's mean weight, where it has any */
+  const double *typical; /* each frame's weight, as the alias blocks have it */
   Vec weights;           /* on the torus, one component a frame */
 } LocalModel;
 

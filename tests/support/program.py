@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import subprocess
+import tempfile
 from pathlib import Path
 
 import h5py
@@ -12,6 +13,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = Path(os.environ.get("POFIELD", ROOT / "build/pofield")).resolve()
 DATA = Path(os.environ.get("POFIELD_DATA", ROOT.parent / "shared/data")).resolve()
+# Open MPI's singletons race on their session folder, so each test process has its own.
+SESSIONS = tempfile.TemporaryDirectory(prefix="ompi-", ignore_cleanup_errors=True)
 ENVIRONMENT = dict(
     os.environ,
     OMPI_ALLOW_RUN_AS_ROOT="1",
@@ -24,6 +27,7 @@ ENVIRONMENT = dict(
     OMPI_MCA_pml="ob1",
     OMPI_MCA_btl="self,vader",
     OMPI_MCA_ess_singleton_isolated="1",
+    OMPI_MCA_orte_tmpdir_base=SESSIONS.name,
     OMP_NUM_THREADS="1",
 )
 

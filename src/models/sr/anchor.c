@@ -54,7 +54,7 @@ static PetscErrorCode Rebuild(Channel *channel) {
                       .psf = optics->psf,
                       .prior = channel->roughness->kind,
                       .ratios = values,
-                      .typical = channel->frame_weights.typical,
+                      .typical = channel->frame_weights.usual,
                       .weights = channel->given_weights};
   PetscCall(PetscArraycpy(model.seen, optics->seen, POF_MAX_AXES));
   for (int i = 0; i < widths; i++) values[i] = i < K ? exp(built[i]) : built[i] * SHIFT_UNIT;

@@ -9,6 +9,7 @@
 typedef struct {
   double *counts;   /* of pixels present */
   double *typical;  /* their mean weight */
+  double *usual;    /* that, less the share of scattered missing pixels: what the preconditioner assumes */
   double *greatest; /* their greatest weight */
 } FrameWeights;
 

@@ -55,6 +55,28 @@ static PetscErrorCode MeasureWeights(Channel *channel, const double weights[], b
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A pixel that is present has a missing neighbour about as often as scattered pixels are missing. */
+static PetscErrorCode MeasureDensity(Channel *channel, const double weights[]) {
+  const Grid *frame = &channel->camera.frame;
+  const int K = channel->frame_count, last = frame->axes - 1;
+  double *pairs = channel->work, *whole = channel->work + K;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(channel->work, 2 * K));
+  ForEachCell (i, frame) {
+    const double *w = weights + GridOffset(&channel->camera.torus, i) * K;
+    for (int k = 0; k < K && i[last] + 1 < frame->cells[last]; k++) {
+      pairs[k] += w[k] > 0;
+      whole[k] += w[k] > 0 && w[K + k] > 0;
+    }
+  }
+  SumOverRanks(channel->comm, 2 * K, channel->work);
+  for (int k = 0; k < K; k++)
+    channel->frame_weights.usual[k] =
+        channel->frame_weights.typical[k] * fmax((whole[k] + 1) / (pairs[k] + 1), 0.25);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AddDigests(const Channel *channel, int colour, uint64_t digests[], PofGibbs gibbs) {
   PetscFunctionBegin;
   PetscCallMPI(
@@ -81,6 +103,7 @@ PetscErrorCode LoadFrames(Channel *channel, int colour, PofGibbs gibbs) {
   PetscCall(VecGetArray(channel->weights, &weights));
   CallTogether(channel->comm, ReadSlab(channel, colour, data, weights, digests));
   PetscCall(MeasureWeights(channel, weights, &all_one));
+  PetscCall(MeasureDensity(channel, weights));
   PetscCall(VecRestoreArray(channel->weights, &weights));
   PetscCall(VecRestoreArray(channel->data, &data));
   PetscCall(AddDigests(channel, colour, digests, gibbs));

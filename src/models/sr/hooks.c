@@ -13,7 +13,7 @@ static PetscErrorCode Prepare(void *context) {
   Channel *channel = context;
 
   PetscFunctionBegin;
-  SetBlocks(channel, channel->frame_weights.typical, *channel->gamma_x);
+  SetBlocks(channel, channel->frame_weights.usual, *channel->gamma_x);
   PetscCall(UpdatePreconditioner(channel));
   if (channel->borders && channel->settings->prior.kind == PRIOR_TV)
     PetscCall(BordersSetWeights(channel->borders, channel->prior->auxiliary));

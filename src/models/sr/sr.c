@@ -102,8 +102,8 @@ static PetscErrorCode BuildChannel(Channel *channel, int colour, PofGibbs gibbs)
   const size_t K = channel->frame_count;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc5(K, &figures->counts, K, &figures->typical, K, &figures->greatest, K,
-                         &channel->offsets, 3 * K, &channel->work));
+  PetscCall(PetscCalloc6(K, &figures->usual, K, &figures->counts, K, &figures->typical, K, &figures->greatest,
+                         K, &channel->offsets, 3 * K, &channel->work));
   PetscCall(CameraCreate(channel->comm, &channel->settings->optics, &channel->camera));
   PetscCall(LoadFrames(channel, colour, gibbs));
   PetscCall(BuildTerms(channel));
@@ -176,8 +176,8 @@ static PetscErrorCode Destroy(void **model) {
     PetscCall(StationaryDestroy(&channel->roughness));
     PetscCall(CameraDestroy(&channel->camera));
     PetscCall(PetscFree2(channel->anchor.values, channel->anchor.built));
-    PetscCall(
-        PetscFree5(figures->counts, figures->typical, figures->greatest, channel->offsets, channel->work));
+    PetscCall(PetscFree6(figures->usual, figures->counts, figures->typical, figures->greatest,
+                         channel->offsets, channel->work));
   }
   PetscCall(PetscFree(*model));
   PetscFunctionReturn(PETSC_SUCCESS);
