@@ -10,6 +10,7 @@ subdir('core')
 subdir('grid')
 subdir('operators')
 subdir('io/formats')
+subdir('models/field')
 subdir('models/sr')
 
 support = static_library('support', 'support/algebra.c', 'support/harness.c', dependencies: [internal, cmocka])

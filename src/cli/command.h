@@ -18,6 +18,7 @@ typedef struct {
 
 extern const Command sr_command;
 extern const Command simulate_command;
+extern const Command field_command;
 extern const Command inspect_command;
 extern const Command report_command;
 extern const Command sample_command;

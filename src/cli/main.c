@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 static const Command *const commands[] = {
-    &sr_command, &sample_command, &simulate_command, &inspect_command, &report_command, NULL,
+    &sr_command, &sample_command, &field_command, &simulate_command, &inspect_command, &report_command, NULL,
 };
 
 static const double PATIENCE_SECONDS = 10; /* that a rank which has failed waits for the others to fail too */

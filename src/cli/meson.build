@@ -3,6 +3,7 @@ program_sources += files('allocator.c', 'capacity.c', 'config.c', 'help.c', 'hos
 
 command_sources = files(
   'main.c',
+  'field.c',
   'inspect.c',
   'manual.c',
   'report.c',

@@ -1,4 +1,5 @@
 program_sources += files('model.c', 'slice.c')
+subdir('field')
 subdir('prior')
 subdir('registration')
 subdir('sample')

@@ -1,0 +1,73 @@
+/* What the field model adds to a result. */
+#include "models/field/chain.h"
+
+/* With fixed precisions the centre is the kriging mean itself, free of sampling error. The group of ranks
+ * that holds rank 0 writes it. */
+static PetscErrorCode AddKrigingMean(FieldChain *chain, Result *result) {
+  const Grid *shown = &chain->shown;
+  int lowest = RankIn(result->comm);
+  const double *values;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &lowest, 1, MPI_INT, MPI_MIN, shown->comm));
+  PetscCall(FieldShow(chain, chain->centre));
+  PetscCall(StoreDefine(result->store, "kriging", H5T_IEEE_F64LE, shown->axes, shown->cells));
+  PetscCall(VecGetArrayRead(chain->image, &values));
+  CallTogether(result->comm,
+               DatasetWrite(result->store->file, "kriging", shown->rows.first * GridRowSize(shown),
+                            lowest == 0 ? GridLocalSize(shown) : 0, values));
+  PetscCall(VecRestoreArrayRead(chain->image, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A precision as a standard deviation. */
+static PetscErrorCode AddDeviation(Result *result, const char *precision, const char *name,
+                                   double *deviation) {
+  PetscFunctionBegin;
+  PetscCall(ResultGetMeans(result, precision, 1, deviation));
+  *deviation = 1 / sqrt(*deviation);
+  PetscCall(ResultAddNumbers(result, name, 0, NULL, deviation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DescribeFit(FieldChain *chain, Result *result, double field) {
+  const FieldSettings *settings = chain->settings;
+  const double negligible = 2e-3;
+  double noise;
+
+  PetscFunctionBegin;
+  PetscCall(AddDeviation(result, "gamma_n", "noise_std", &noise));
+  if (settings->gamma_n.fixed && settings->gamma_x.fixed) PetscCall(AddKrigingMean(chain, result));
+  if (!settings->gamma_n.fixed && noise < negligible * field)
+    SummaryWarn(result->summary,
+                "The data show next to no noise, so they may not bound gamma_n. If it wanders, "
+                "hold it with --noise.");
+  if (!settings->gamma_x.fixed && field < negligible * noise)
+    SummaryWarn(result->summary,
+                "The data look like noise alone at this range. Try another --range, or give --std.");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FieldDescribe(void *context, Result *result) {
+  FieldChain *chain = context;
+  const FieldSettings *settings = chain->settings;
+  const Gridded *like = settings->image.values ? &settings->image : &settings->range_map;
+  json_t *torus = json_array();
+  double field;
+
+  PetscFunctionBegin;
+  for (int a = 0; a < chain->torus.axes; a++) {
+    json_array_append_new(torus, json_integer(settings->torus[a]));
+    result->placement.factor[a] = 1;
+    result->placement.origin[a] = 0;
+  }
+  if (like->values) result->placement.like = GriddedName(like);
+  json_object_set_new(result->summary, "torus", torus);
+  json_object_set_new(
+      result->summary, "solver",
+      json_string(chain->circulant || chain->multigrid ? SolverName(settings->solver) : "none"));
+  json_object_set_new(result->summary, "values", json_integer((json_int_t)settings->data.count));
+  PetscCall(AddDeviation(result, "gamma_x", "field_std", &field));
+  if (chain->likelihood) PetscCall(DescribeFit(chain, result, field));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,81 @@
+#include "models/field/gridded.h"
+
+PetscErrorCode GriddedOpen(const char *name, Gridded *file) {
+  PetscFunctionBegin;
+  *file = (Gridded){.shape = {1, 1, 1}};
+  PetscCall(StackOpen(1, &name, &file->values));
+  const StackInfo *info = StackGetInfo(file->values);
+  const int stacked = info->frames > 1;
+  Require(info->channels == 1, "%s is in colour; a field has one value a pixel", name);
+  Require(info->axes + stacked <= POF_MAX_AXES, "%s holds %" PRId64 " volumes; give one", name, info->frames);
+  file->axes = info->axes + stacked;
+  file->shape[0] = info->frames;
+  PetscCall(PetscArraycpy(file->shape + stacked, info->shape, info->axes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GriddedAddMask(Gridded *file, const char *name) {
+  return StackOpenBeside(file->values, "--mask", 1, &name, &file->mask);
+}
+
+PetscErrorCode GriddedClose(Gridded *file) {
+  PetscFunctionBegin;
+  if (file->mask) PetscCall(StackClose(&file->mask));
+  if (file->values) PetscCall(StackClose(&file->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadRows(const Gridded *file, Stack stack, Slab rows, double values[]) {
+  const bool stacked = StackGetInfo(file->values)->frames > 1;
+
+  PetscFunctionBegin;
+  if (!stacked) PetscCall(StackRead(stack, 0, 0, rows.first, rows.count, values));
+  for (int64_t plane = 0; stacked && plane < rows.count; plane++)
+    PetscCall(StackRead(stack, rows.first + plane, 0, 0, file->shape[1],
+                        values + plane * file->shape[1] * file->shape[2]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GriddedRead(const Gridded *file, Slab rows, double values[]) {
+  const int64_t count = rows.count * file->shape[1] * file->shape[2];
+  double *mask = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(ReadRows(file, file->values, rows, values));
+  if (file->mask) {
+    PetscCall(PetscMalloc1(count, &mask));
+    PetscCall(ReadRows(file, file->mask, rows, mask));
+  }
+  for (int64_t i = 0; i < count; i++)
+    if (!isfinite(values[i]) || (mask && (mask[i] == 0 || isnan(mask[i])))) values[i] = NAN;
+  PetscCall(PetscFree(mask));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SurveyRows(const Gridded *file, Slab rows, Survey *survey) {
+  const int64_t size = file->shape[1] * file->shape[2];
+  double *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(size, &values));
+  for (int64_t row = rows.first; row < rows.first + rows.count; row++) {
+    PetscCall(GriddedRead(file, (Slab){row, 1}, values));
+    survey->digest += Digest(row * size, size, values);
+    for (int64_t i = 0; i < size; i++)
+      if (!isnan(values[i])) SurveyAdd(survey, values[i]);
+  }
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GriddedSurvey(MPI_Comm comm, const Gridded *file, Survey *survey) {
+  PetscFunctionBegin;
+  *survey = (Survey){.least = INFINITY, .greatest = -INFINITY};
+  CallTogether(comm, SurveyRows(file, SlabOf(file->shape[0], RankIn(comm), SizeOf(comm)), survey));
+  SumOverRanks(comm, 1, &survey->count);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &survey->least, 1, MPI_DOUBLE, MPI_MIN, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &survey->greatest, 1, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &survey->digest, 1, MPI_UINT64_T, MPI_SUM, comm));
+  survey->digest += (uint64_t)(file->shape[1] << 32 | file->shape[2]); /* a reshaped array is another */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
