@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import h5py
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.io import imread
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 SCHEDULE = "--factor 3 --sweeps 120 --burn-in 40"
 OPTIONS = [
     "--prior laplacian",
@@ -32,7 +32,7 @@ def estimate(bench: Bench, words: list[str], options: str) -> tuple[Array, Summa
 
 
 def on_probav(bench: Bench, folder: Path, options: str) -> str:
-    """The challenge's cPSNR: on clear pixels, at the best brightness and the best offset of up to 3 pixels."""
+    """The challenge's cPSNR: on clear pixels, at the best brightness and offset of up to 3 pixels."""
     frames, masks = ([str(path) for path in sorted(folder.glob(pattern))] for pattern in ("LR*", "QM*"))
     model = "--psf gaussian:1 --reference median --noise per-frame --offsets per-frame"
     mean, summary = estimate(bench, [*frames, "--mask", *masks], f"{model} {options}")
@@ -43,7 +43,7 @@ def on_probav(bench: Bench, folder: Path, options: str) -> str:
 
 
 def on_mdsp(bench: Bench, folder: Path, options: str) -> str:
-    """The rms error in predicting a tenth of the pixels, which are masked. Those near the borders do not count."""
+    """The rms error in predicting a tenth of the pixels, which are masked; away from the borders."""
     frames = np.array([imread(path) for path in sorted(folder.glob("*.png"))], float)
     held = np.random.default_rng(0).random(frames.shape) < 0.1
     np.save("frames.npy", np.where(held, np.nan, frames))

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import time
-from typing import Any
+from typing import Any, TypeAlias
 
 import arviz
 import cuqi
@@ -13,7 +13,7 @@ from bench import PAPER, Bench, Row, require_agreement, samples_a_second, sample
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 SIDE, SWEEPS, BURN_IN = 256, 70, 10
 SOLVER = {"maxit": 500, "tol": 1e-6}  # with the default of 10 steps the answer is wrong
 
@@ -96,6 +96,7 @@ def cuqipy(bench: Bench) -> list[Row]:
     mixing = max(float(arviz.ess(chains["gamma_x"][None])) / (SWEEPS - BURN_IN), samples_a_sweep(ours))
     measured = (
         f"{samples_a_second(ours) * seconds / mixing:.0f} times the effective samples a second "
-        f"({ours['seconds_per_sweep'] * 1e3:.2f} ms and {seconds:.2f} s a sweep); γn {means[0]}, γx {means[1]}"
+        f"({ours['seconds_per_sweep'] * 1e3:.2f} ms and {seconds:.2f} s a sweep); "
+        f"γn {means[0]}, γx {means[1]}"
     )
     return [Row(f"Paper's experiment, against CUQIpy {cuqi.__version__}", measured, "500")]

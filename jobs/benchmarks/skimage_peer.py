@@ -24,5 +24,6 @@ def scikit_image(bench: Bench) -> list[Row]:
     )
     seconds = (time.monotonic() - began) / (len(chains["prior"]) - 1)
     means = require_agreement("gamma_x", ours, float(np.mean(chains["prior"][BURN_IN:])))
-    measured = f"{seconds / ours['seconds_per_sweep']:.1f} times a sweep ({ours['seconds_per_sweep'] * 1e3:.0f} ms); γx {means}"
+    own = ours["seconds_per_sweep"]
+    measured = f"{seconds / own:.1f} times a sweep ({own * 1e3:.0f} ms); γx {means}"
     return [Row(f"Factor 1, 1024², against scikit-image {skimage.__version__}", measured, "3")]

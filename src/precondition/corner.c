@@ -70,7 +70,7 @@ static PetscErrorCode Factor(const LocalModel *model, const Box *box, int margin
   }
   PetscCall(StencilDestroy(&stencil));
   PetscCall(SparseEnd(PETSC_COMM_SELF, &rows, solver));
-  PetscCall(UseCholesky(*solver));
+  PetscCall(UseCholesky(*solver, true));
   PetscCall(PCSetUp(*solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

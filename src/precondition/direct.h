@@ -5,5 +5,9 @@
 
 #include <petscksp.h>
 
+/* Collective. Makes a PC the best Cholesky solve that this PETSc has. A small factor is quicker to repeat on
+ * every rank than to share. */
+PetscErrorCode UseCholesky(PC solver, bool small);
+
 /* Collective. Replaces `*solver`, which may be NULL, with the factor of A. */
 PetscErrorCode DirectFactor(Mat A, PC *solver);

@@ -95,26 +95,16 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A small factor is quicker to keep whole on every rank than to share. */
 static PetscErrorCode ChooseSolver(PC solver, int axes, double unknowns) {
   MatInfo info;
   Mat A;
-  KSP own;
-  PC inner;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(solver, &A, NULL));
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
-  if (unknowns > (axes == 2 ? LARGEST_FACTORED : LARGEST_FACTORED_VOLUME)) {
+  if (unknowns > (axes == 2 ? LARGEST_FACTORED : LARGEST_FACTORED_VOLUME))
     PetscCall(PCSetType(solver, PCGAMG));
-  } else if (SizeOf(CommOf(A)) == 1 || (info.nz_used > LARGEST_REPEATED && PetscDefined(HAVE_MUMPS))) {
-    PetscCall(UseCholesky(solver));
-  } else {
-    PetscCall(PCSetType(solver, PCREDUNDANT));
-    PetscCall(PCRedundantGetKSP(solver, &own));
-    PetscCall(KSPGetPC(own, &inner));
-    PetscCall(UseCholesky(inner));
-  }
+  else PetscCall(UseCholesky(solver, info.nz_used <= LARGEST_REPEATED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -60,14 +60,3 @@ PetscErrorCode SparseEnd(MPI_Comm comm, SparseRows *rows, PC *solver) {
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode UseCholesky(PC solver) {
-  const bool alone = SizeOf(CommOf(solver)) == 1;
-
-  PetscFunctionBegin;
-  PetscCall(PCSetType(solver, PCCHOLESKY));
-  if (!alone) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERMUMPS));
-  else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(solver, MATSOLVERCHOLMOD));
-  else PetscCall(PCFactorSetMatOrderingType(solver, MATORDERINGND));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

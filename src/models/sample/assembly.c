@@ -1,6 +1,8 @@
 /* The preconditioner: P = sum gamma M' W M as one sparse matrix, under Cholesky or algebraic multigrid. */
 #include "models/sample/system.h"
 
+#include "precondition/direct.h"
+
 static const double LONG_ROW = 100;            /* entries; a row of n puts n^2 into Q */
 static const double LARGEST_GRAM = 2.5e7;      /* entries that a term's long rows may put into Q */
 static const double LARGEST_GATHERED = 3e7;    /* entries of a Q that is worth considering for Cholesky */
@@ -151,22 +153,6 @@ static PetscErrorCode MakePattern(System *system) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UseFactor(PC pc, double entries) {
-  KSP own;
-
-  PetscFunctionBegin;
-  if (SizeOf(CommOf(pc)) > 1 && (entries <= LARGEST_REPEATED || !PetscDefined(HAVE_MUMPS))) {
-    PetscCall(PCSetType(pc, PCREDUNDANT));
-    PetscCall(PCRedundantGetKSP(pc, &own));
-    PetscCall(KSPGetPC(own, &pc));
-  }
-  PetscCall(PCSetType(pc, PCCHOLESKY));
-  if (SizeOf(CommOf(pc)) > 1) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-  else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERCHOLMOD));
-  else PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGND));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SystemPrecondition(System *system, Method method, bool varying) {
   double entries = INFINITY, operations = INFINITY;
   MatInfo info;
@@ -189,7 +175,7 @@ PetscErrorCode SystemPrecondition(System *system, Method method, bool varying) {
   PetscCall(KSPSetOperators(ksp, Q, system->P));
   PetscCall(KSPGetPC(ksp, &pc));
   if (system->method == METHOD_CHOLESKY) {
-    PetscCall(UseFactor(pc, entries));
+    PetscCall(UseCholesky(pc, entries <= LARGEST_REPEATED));
   } else {
     PetscCall(PCSetType(pc, PCGAMG));
     PetscCall(PCSetUseAmat(pc, PETSC_FALSE));

@@ -133,7 +133,14 @@ static void CheckEnergies(Fixture *f) {
 
 /* The mean must be b exactly. The variance along v must be v'Q v, for directions from rough to smooth. */
 static void CheckPerturbation(Fixture *f) {
+#ifdef __SANITIZE_ADDRESS__
+  enum {
+    DRAWS = 40,
+    PROBES = 4
+  }; /* that build looks for bad accesses; the plain one checks the law closely */
+#else
   enum { DRAWS = 800, PROBES = 4 };
+#endif
   double along[PROBES], sums[PROBES] = {0}, variance;
   Vec *probes;
 

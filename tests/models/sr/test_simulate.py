@@ -15,7 +15,8 @@ def load(path, *names):
 @pytest.mark.parametrize("pixel", ["area", "point"])
 def test_frames_are_the_model_plus_noise(pixel):
     run(
-        f"simulate --size 21x26 --factor 3x2 --frames 20 --psf gaussian:0.8 --pixel {pixel} --boundary periodic --gamma-n 25",
+        f"simulate --size 21x26 --factor 3x2 --frames 20 --psf gaussian:0.8 --pixel {pixel} "
+        "--boundary periodic --gamma-n 25",
         2,
     )
     frames, shifts, truth = load("frames.h5", "frames", "shifts", "truth")

@@ -122,7 +122,7 @@ def test_the_blur_width_with_gamma_x(spoiled):
     assert any("cannot tell the blur" in warning for warning in summary("out")["warnings"])
 
 
-# With gamma_b this large, log-erf is the Laplacian prior, but x moves with the shifts and is not integrated out.
+# With gamma_b this large, log-erf is the Laplacian prior, but x moves along with the shifts.
 @pytest.mark.parametrize(
     "boundary, options, ranks",
     [("periodic", "", 2), ("open", "", 1), ("open", "--prior log-erf --gamma-b 1e4", 1)],
@@ -130,7 +130,8 @@ def test_the_blur_width_with_gamma_x(spoiled):
 def test_shifts(boundary, options, ranks):
     problem = Small((1, 12), (1, 2), count=3, seed=8).spoil()
     run(
-        f"{problem.words(boundary)} {problem.fixed()} {options} --estimate shifts --sweeps 2500 --burn-in 100",
+        f"{problem.words(boundary)} {problem.fixed()} {options} --estimate shifts "
+        "--sweeps 2500 --burn-in 100",
         ranks,
     )
     torus, shifts = summary("out")["torus"], chain("shifts").reshape(-1, 3, 2)

@@ -9,7 +9,7 @@ from small import Small
 
 
 def assert_samples_follow(samples, mean, covariance):
-    """Whitened by the exact covariance, the samples are white: in mean, and in every entry of their covariance."""
+    """Whitened by the exact covariance, the samples are white: in mean and in full covariance."""
     root = linalg.cholesky(covariance, lower=True)
     white = linalg.solve_triangular(root, (samples.reshape(len(samples), -1) - mean).T, lower=True)
     size, count = white.shape

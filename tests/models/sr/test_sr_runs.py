@@ -3,6 +3,8 @@
 import h5py
 import numpy as np
 import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
 from dense import prior_scene, rms, shoot
 from PIL import Image
 from program import public_data, read, run, summary
@@ -75,6 +77,23 @@ def test_colour_frames_give_a_colour_result():
     mean, grey = read("out", "mean"), (truth - low) * gain
     assert mean.shape == (42, 52, 3) and read("out", "chains/gamma_n").shape == (1, 30, 3)
     assert rms(mean - np.dstack([grey + 20, grey / 2 + 100, 230 - grey])) < 0.06 * grey.std()
+
+
+@pytest.mark.parametrize("pixel", ["area", "point"])
+def test_a_star_keeps_its_place_on_the_sky(pixel):
+    sky = WCS(naxis=2)
+    sky.wcs.ctype, sky.wcs.crval, sky.wcs.crpix = ["RA---TAN", "DEC--TAN"], [40, -20], [5, 9]
+    sky.wcs.cdelt = [-1e-3, 1e-3]
+    rows, columns = np.indices((20, 24))
+    noise = 0.001 * np.random.default_rng(0).normal(size=rows.shape)
+    fits.writeto(
+        "star.fits", np.exp(-((rows - 8.3) ** 2 + (columns - 13.6) ** 2) / 8) + noise, sky.to_header()
+    )
+    run(f"sr star.fits --factor 3 --pixel {pixel} --boundary periodic --sweeps 100 --out out")
+    mean, header = fits.getdata("out/mean.fits", header=True)
+    row, column = ndimage.center_of_mass((mean - 0.2).clip(0))
+    found = sky.world_to_pixel(WCS(header).pixel_to_world(column, row))
+    np.testing.assert_allclose(found, [13.6, 8.3], atol=0.02)
 
 
 def test_masks_saturation_and_nan_all_mean_missing():
