@@ -11,6 +11,7 @@ import own
 from bench import Bench, Row
 from choices import choices
 from cuqipy_peer import cuqipy
+from sizes import sizes, steps
 from skimage_peer import scikit_image
 
 
@@ -29,18 +30,19 @@ CASES: dict[str, Callable[[Bench], list[Row]]] = {
     "marginal": own.marginal,
     "probav": own.probav,
     "gstools": gstools,
-    "choices": choices,
 }
+ON_REQUEST: dict[str, Callable[[Bench], list[Row]]] = {"choices": choices, "sizes": sizes, "steps": steps}
 
 
 def main(build: str, *names: str) -> None:
     bench = Bench(Path(build).resolve())
-    if unknown := set(names) - set(CASES):
-        raise SystemExit(f"benchmark: no case {', '.join(unknown)}; there are {', '.join(CASES)}")
+    known = CASES | ON_REQUEST
+    if unknown := set(names) - set(known):
+        raise SystemExit(f"benchmark: no case {', '.join(unknown)}; there are {', '.join(known)}")
     print("| Case | Measured | Target |\n|---|---|---|")
-    for name in names or [name for name in CASES if name != "choices"]:
+    for name in names or CASES:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            for row in CASES[name](bench):
+            for row in known[name](bench):
                 print(f"| {row.case} | {row.measured} | {row.target} |", flush=True)
 
 
