@@ -4,7 +4,7 @@
 #include "io/formats/table.h"
 
 static const double LARGEST_PSF = 1 << 25, WIDEST_SIGMA = 1000;
-enum { MOST_ALIASES = 1024 };
+enum { MOST_ALIASES = 1024, WIDEST_OPEN_REACH = 150 };
 
 const Option optics_options[] = {
     {"factor", "D", "2", "field pixels to a frame pixel; or one an axis, as 1x2x2", 0},
@@ -67,7 +67,7 @@ PetscErrorCode ReadPsf(const char *text, int axes, Psf *psf) {
     PetscCall(StackClose(&stack));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  const int count = ParseNumbers(text + strlen(gaussian), "xX,", axes, psf->sigma);
+  const int count = ParseNumbers(text + strlen(gaussian), "xX", axes, psf->sigma);
   for (int a = 0; a < axes; a++) {
     if (count == 1) psf->sigma[a] = psf->sigma[0];
     Require((count == 1 || count == axes) && psf->sigma[a] >= 0 && psf->sigma[a] <= WIDEST_SIGMA,
@@ -119,6 +119,11 @@ PetscErrorCode ReadOptics(Options *options, Optics *optics) {
              (double)optics->factor[a] / 2);
   if (!OptionText(options, "psf")) PetscCall(OptionSuggest(options, "psf", psf));
   PetscCall(ReadPsf(OptionText(options, "psf"), optics->axes, &optics->psf));
+  for (int a = 0; a < optics->axes && optics->open; a++)
+    Require(PsfReach(&optics->psf, a) <= WIDEST_OPEN_REACH,
+            "--psf %s reaches past %d pixels, too far for open borders; bin the frames, or use --boundary "
+            "periodic",
+            OptionText(options, "psf"), WIDEST_OPEN_REACH);
   if (strcmp(shifts, "auto") != 0) PetscCall(ReadShifts(shifts, optics));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

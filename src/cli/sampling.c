@@ -186,6 +186,11 @@ static PetscErrorCode Run(Job *job, int *status) {
                         OptionGiven(options, "overwrite"), &job->folder));
   PetscCall(SettleBurnIn(job));
   PetscCall(EnterStage("Set-up", true));
+  if (job->model->prepare) {
+    PetscCall(job->model->prepare(job->model->settings, PETSC_COMM_WORLD));
+    PetscCall(EstimateJob(job->model, job->sharing, &job->footprint));
+    PetscCall(RequireCapacity(&job->footprint));
+  }
   PetscCall(BuildChains(job));
   PetscCall(JobBegin(job));
   WarnOfChoices(job);

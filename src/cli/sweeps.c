@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 static const char NEWEST[] = "checkpoint.h5", PREVIOUS[] = "checkpoint.previous.h5";
-static const double DISK_BYTES_A_SECOND = 2e8; /* assumed until a checkpoint has been timed */
 
 /* Damage is left in `damage`, for the caller to try another file. Any other failure is raised. */
 static PetscErrorCode TryToLoad(Job *job, const char *name, bool *loaded, Failure *damage) {
@@ -109,13 +108,15 @@ enum { SAVE = 1, OUT_OF_TIME = 2, SIGNALLED = 4 };
 /* What this rank's signals and clock call for. It leaves time for one more slow sweep and a slow checkpoint.
  */
 static int Wishes(const Job *job, double slowest_sweep, double last_saved) {
-  const double now = HostClock(), state_bytes = job->footprint.bytes * job->sharing.ranks / 4;
-  const double save = job->save_seconds > 0 ? job->save_seconds : state_bytes / DISK_BYTES_A_SECOND;
+  const double now = HostClock();
+  const bool untimed =
+      job->time_limit > 0 && job->save_seconds == 0; /* the first is written early, to time it */
   const bool due = job->checkpoint_every ? job->chains[0]->sweeps % job->checkpoint_every == 0
                                          : now - last_saved >= job->checkpoint_seconds;
-  const bool late = job->time_limit > 0 && now + 2 * (slowest_sweep + save) > 0.98 * job->time_limit;
+  const bool late =
+      job->time_limit > 0 && now + 2 * (slowest_sweep + job->save_seconds) > 0.98 * job->time_limit;
 
-  return (due ? SAVE : 0) | (late ? OUT_OF_TIME : 0) | (HostWasSignalled() ? SIGNALLED : 0);
+  return (due || untimed ? SAVE : 0) | (late ? OUT_OF_TIME : 0) | (HostWasSignalled() ? SIGNALLED : 0);
 }
 
 PetscErrorCode JobSweep(Job *job, bool *finished) {

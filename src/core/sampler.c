@@ -220,15 +220,17 @@ PetscErrorCode PofSamplerSetExact(PofSampler sampler, PetscBool exact) {
 
 PetscErrorCode PofSamplerSetFromOptions(PofSampler sampler) {
   const char *prefix;
-  PetscBool replaced, warm, tolerance_given, limit_given;
+  PetscBool replaced, warm, guessed, tolerance_given, limit_given;
   PetscInt limit;
   double tolerance;
 
   PetscFunctionBegin;
   PetscCall(KSPSetFromOptions(sampler->ksp));
   PetscCall(KSPGetInitialGuessNonzero(sampler->ksp, &warm));
-  Require(!warm, "-ksp_initial_guess_nonzero would bias the draws: CG must start from zero");
   PetscCall(KSPGetOptionsPrefix(sampler->ksp, &prefix));
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-ksp_guess_type", &guessed));
+  Require(!warm && !guessed, "%s would bias the draws: CG must start from zero",
+          warm ? "-ksp_initial_guess_nonzero" : "-ksp_guess_type");
   PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_type", &replaced));
   PetscCall(PetscOptionsGetReal(NULL, prefix, "-ksp_rtol", &tolerance, &tolerance_given));
   PetscCall(PetscOptionsGetInt(NULL, prefix, "-ksp_max_it", &limit, &limit_given));

@@ -15,16 +15,18 @@ typedef struct {
   hid_t type;
   PixelSource source;
   void *context;
+  bool by_rows; /* the source needs whole rows of the first axis */
 } Image;
 
 static PetscErrorCode StreamShare(const Result *result, const Image *image) {
-  const int64_t ranks = SizeOf(result->comm), rank = RankIn(result->comm), rows = image->shape[0];
-  const int64_t first = rows * rank / ranks, end = rows * (rank + 1) / ranks;
-  int64_t row_size = 1;
+  const int64_t ranks = SizeOf(result->comm), rank = RankIn(result->comm),
+                row_axes = image->by_rows ? image->axes - 1 : 0;
+  int64_t rows = 1, row_size = 1;
   double *values;
 
   PetscFunctionBegin;
-  for (int a = 1; a < image->axes; a++) row_size *= image->shape[a];
+  for (int a = 0; a < image->axes; a++) *(a < image->axes - row_axes ? &rows : &row_size) *= image->shape[a];
+  const int64_t share = (rows + ranks - 1) / ranks, first = rank * share, end = PetscMin(first + share, rows);
   const int64_t step = PetscMax(PIECE / row_size, 1);
   PetscCall(PetscMalloc1(step * row_size * image->channels, &values));
   for (int64_t copy = 0; copy < PetscMax(image->copies, 1); copy++)
@@ -52,7 +54,7 @@ static PetscErrorCode AddImage(const Result *result, const Image *image) {
 
 PetscErrorCode ResultAddImage(Result *result, const char *name, int axes, const int64_t shape[], int channels,
                               PixelSource source, void *context) {
-  return AddImage(result, &(Image){name, 0, axes, shape, channels, H5T_IEEE_F32LE, source, context});
+  return AddImage(result, &(Image){name, 0, axes, shape, channels, H5T_IEEE_F32LE, source, context, true});
 }
 
 PetscErrorCode ResultAddNumbers(Result *result, const char *name, int axes, const int64_t shape[],
@@ -140,11 +142,12 @@ static PetscErrorCode Fill(Store *store, void *context) {
     const int channels = GibbsChannels(gibbs, moment.field);
     if (channels > 0)
       PetscCall(AddImage(result, &(Image){name.text, 0, field->axes, field->shape, channels, H5T_IEEE_F64LE,
-                                          MomentSource, &moment}));
+                                          MomentSource, &moment, false}));
   }
   if (kept > 0)
-    PetscCall(AddImage(result, &(Image){"samples", kept, gibbs->fields[0].axes, gibbs->fields[0].shape,
-                                        GibbsChannels(gibbs, 0), H5T_IEEE_F64LE, SampleSource, result}));
+    PetscCall(
+        AddImage(result, &(Image){"samples", kept, gibbs->fields[0].axes, gibbs->fields[0].shape,
+                                  GibbsChannels(gibbs, 0), H5T_IEEE_F64LE, SampleSource, result, false}));
   if (result->describe) PetscCall(result->describe(result->model, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

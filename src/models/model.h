@@ -39,6 +39,10 @@ typedef struct {
 
   /* For one chain on this many ranks. It does not communicate. May be NULL. */
   PetscErrorCode (*estimate)(const void *settings, int ranks, Footprint *footprint);
+
+  /* Collective on all ranks, once, before any chain is built: settles what the data decide, such as shifts.
+   * The estimate is then made again. May be NULL. */
+  PetscErrorCode (*prepare)(void *settings, MPI_Comm comm);
 } Model;
 
 /* The factor by which a chain moves its starting value number `index`: 1 for chain 0, else up to 2 either

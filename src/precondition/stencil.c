@@ -41,7 +41,7 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   for (int a = 0; a < model->grid.axes; a++)
     fraction[a] = model->shifts[k * model->grid.axes + a] - (double)WholeShift(model, k, a);
   PetscCall(PsfKernel(&model->psf, &model->grid, fraction, &kernel));
-  PetscCall(PetscRealloc((count + Volume(kernel.shape)) * sizeof(Tap), &stencil->taps));
+  if (k == 0) PetscCall(PetscMalloc1(model->frame_count * Volume(kernel.shape), &stencil->taps));
   for (int64_t i = 0; i < Volume(kernel.shape); i++) peak = fmax(peak, fabs(kernel.values[i]));
   ForEachBelow (i, kernel.shape) {
     Tap tap = {.value = kernel.values[Ravel(i, kernel.shape)]};

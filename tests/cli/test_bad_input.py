@@ -53,6 +53,9 @@ def files(empty_folder):
         ("frames.npy -factor 3", ["did you mean --factor"]),
         ("frames.npy -ksp_moniter", ["did you mean -ksp_monitor"]),
         ("frames.npy -ksp_initial_guess_nonzero", ["bias"]),
+        ("frames.npy -ksp_guess_type fischer", ["bias"]),
+        ("frames.npy --psf gaussian:1,5", ["gaussian:1x1.5"]),
+        ("frames.npy --psf gaussian:900", ["too far"]),
         ("", ["needs frames"]),
     ],
 )

@@ -36,6 +36,7 @@ static double Current(const Channel *channel, int i) {
   const Optics *optics = &channel->camera.optics;
   const int K = optics->frame_count, widths = K * (1 + optics->axes);
 
+  if (i < K && channel->frame_weights.counts[i] == 0) return 0;
   if (i < K) return log(NoisePrecision(channel, i) / *channel->gamma_x);
   return i < widths ? optics->shifts[i - K] / SHIFT_UNIT : optics->psf.sigma[i - widths] / WIDTH_UNIT;
 }

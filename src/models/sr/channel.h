@@ -78,6 +78,14 @@ INLINE double NoisePrecision(const Channel *channel, int frame) {
   return channel->gamma_n[channel->noise_count > 1 ? frame : 0];
 }
 
+/* Whether gamma_n[k] is drawn at all: a frame with no pixels and no prior keeps the value that it starts
+ * with. */
+INLINE bool IsNoiseSampled(const Channel *channel, int k) {
+  const Precision *noise = &channel->settings->gamma_n;
+  return !noise->fixed &&
+         (channel->noise_count == 1 || channel->frame_weights.counts[k] > 0 || noise->prior.shape > 0);
+}
+
 /* After DecimationToFrames: runs through this rank's frame pixels, with i their place in a vector of frames,
  * k their frame, and `predicted` pointing at H x. */
 #define ForEachFramePixel(channel, i, k, predicted)                                                          \

@@ -48,7 +48,8 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
   const SrSettings *settings = context;
   const Optics *optics = &settings->optics;
   const bool even = !optics->open && !settings->burst.masks && !settings->burst.weights &&
-                    !settings->outliers && settings->prior.kind != PRIOR_TV;
+                    isinf(settings->burst.saturation) && !settings->outliers &&
+                    settings->prior.kind != PRIOR_TV;
   double local_solves = 0;
   Index cells;
 
@@ -71,20 +72,31 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
   if (!PriorIsGaussian(settings->prior.kind))
     doubles += (4 * DifferenceComponents(&torus, PriorDifference(settings->prior.kind)) + 2) * size.pixels +
                size.spectrum;
+  /* The completed frames or the frames' FFT, and the drift of imputed pixels. */
+  if (settings->estimate_shifts || settings->estimate_psf || (settings->marginal && !even))
+    doubles += size.frames;
+  if (settings->estimate_shifts && !even) doubles += optics->axes * size.frames;
+  /* Every rank's tables: G, and the mixing matrices. */
+  const double aliases = (double)Volume(optics->factor);
+  doubles += PACK_KINDS * WAVE_DOUBLES * aliases * (2 * aliases + optics->frame_count);
   if (optics->open) PetscCall(LocalSolveBytes(optics, &torus, ranks, &local_solves));
   footprint->bytes = settings->channels * (doubles * sizeof(double) + local_solves);
   if (!optics->shifts && optics->frame_count > 1)
     footprint->bytes = fmax(footprint->bytes, RegistrationBytes(optics->axes, optics->seen) /
                                                   (double)PetscMin(ranks, cells[0]));
   footprint->longest_vector =
-      fmax((double)SpectrumLength(&torus), (double)Volume(cells) * optics->frame_count);
+      fmax((double)SpectrumLength(&torus),
+           (double)Volume(cells) *
+               fmax(optics->frame_count,
+                    aliases * DifferenceComponents(&torus, PriorDifference(settings->prior.kind))));
   footprint->busy_ranks = (cells[0] + torus.rows.count - 1) / torus.rows.count;
   snprintf(footprint->layout, sizeof footprint->layout,
-           "field:   %s, from %d frames of %s\ngrid:    %s, %.0f unknowns\nslabs:   %" PRId64 " of %" PRId64
+           "field:   %s, from %d frames of %s\ngrid:    %s, %.0f unknowns%s\nslabs:   %" PRId64 " of %" PRId64
            " rows, the last of %" PRId64 "\n",
            Written(optics->axes, optics->seen, optics->factor).text, optics->frame_count,
            Written(optics->axes, optics->seen, NULL).text, Written(optics->axes, cells, optics->factor).text,
-           (double)Volume(cells) * (double)Volume(optics->factor), footprint->busy_ranks,
+           (double)Volume(cells) * aliases,
+           optics->open && !optics->shifts ? ", if the shifts are small" : "", footprint->busy_ranks,
            torus.rows.count * optics->factor[0],
            SlabOf(cells[0], (int)footprint->busy_ranks - 1, ranks).count * optics->factor[0]);
   PetscFunctionReturn(PETSC_SUCCESS);

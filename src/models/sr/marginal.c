@@ -64,7 +64,8 @@ static PetscErrorCode LawAt(Marginal *marginal, double t) {
   *law = (ScaleLaw){((N - 1) / 2 + field.shape) * t - evidence.log_determinant / 2,
                     (marginal->count - 1) / 2 + field.shape + noise.shape * channel->noise_count,
                     (evidence.misfit + marginal->disagreement) / 2 + field.rate * gamma_x};
-  for (int k = 0; k < channel->noise_count; k++) law->rate += noise.rate * channel->gamma_n[k];
+  for (int k = 0; k < channel->noise_count; k++)
+    law->rate += IsNoiseSampled(channel, k) ? noise.rate * channel->gamma_n[k] : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,8 +102,8 @@ PetscErrorCode MarginalMove(const Marginal *marginal, double t, const PofStream 
   PetscCheck(
       s > 0 && isfinite(s), channel->comm, PETSC_ERR_FP,
       "the precisions ran away: the data do not bound them, so give --gamma-n-prior and --gamma-x-prior");
-  for (int k = 0; k < channel->noise_count && !channel->settings->gamma_n.fixed; k++)
-    channel->gamma_n[k] *= s;
+  for (int k = 0; k < channel->noise_count; k++)
+    if (IsNoiseSampled(channel, k)) channel->gamma_n[k] *= s;
   if (!channel->stationary.fixed) *channel->gamma_x *= s * exp(t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

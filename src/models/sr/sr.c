@@ -127,6 +127,15 @@ static PetscErrorCode FindShifts(SrSettings *settings, MPI_Comm comm) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Prepare(void *context, MPI_Comm comm) {
+  SrSettings *settings = context;
+
+  PetscFunctionBegin;
+  if (!settings->optics.shifts) PetscCall(FindShifts(settings, comm));
+  PetscCall(ChooseGaps(settings, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Comm comm, PofGibbs gibbs,
                             void **model) {
   SrSettings *settings = context;
@@ -136,8 +145,6 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
   Sr *sr;
 
   PetscFunctionBegin;
-  if (!optics->shifts) PetscCall(FindShifts(settings, comm));
-  PetscCall(ChooseGaps(settings, comm));
   if (!settings->registered)
     PetscCall(AddDigest(gibbs, "--shifts", Digest(0, K * optics->axes, optics->shifts)));
   PetscCall(AddDigest(gibbs, "--psf",
@@ -183,4 +190,6 @@ static PetscErrorCode Destroy(void **model) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-Model SrModel(SrSettings *settings) { return (Model){settings, Build, SrDescribe, Destroy, SrEstimate}; }
+Model SrModel(SrSettings *settings) {
+  return (Model){settings, Build, SrDescribe, Destroy, SrEstimate, Prepare};
+}

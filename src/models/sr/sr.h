@@ -14,7 +14,7 @@ typedef struct {
 
 typedef struct {
   Burst burst;
-  Optics optics; /* with NULL shifts, the first build registers the frames and fills them in */
+  Optics optics; /* with NULL shifts, the frames are registered to fill them in */
   bool registered;
   int channels;
   int reference; /* a frame, or REFERENCE_MEDIAN */

@@ -135,8 +135,8 @@ PetscErrorCode StartChannel(const PofSweep *sweep, void *context) {
     moved += t;
   }
   if (channel->centre) PetscCall(VecCopy(channel->x, channel->centre));
-  for (int k = 0; k < channel->noise_count && !settings->gamma_n.fixed; k++)
-    channel->gamma_n[k] *= Dispersion(sweep, k + 1);
+  for (int k = 0; k < channel->noise_count; k++)
+    if (IsNoiseSampled(channel, k)) channel->gamma_n[k] *= Dispersion(sweep, k + 1);
   if (!channel->stationary.fixed) *channel->gamma_x *= Dispersion(sweep, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

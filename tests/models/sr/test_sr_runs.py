@@ -193,6 +193,16 @@ def test_frames_that_do_not_fit_are_named():
     assert [warning.split(" of ")[0] for warning in named] == ["frame 3", "frame 6"]
 
 
+def test_an_empty_frame_does_not_spoil_the_verdict():
+    frames = burst((12, 12))[0]
+    frames[3] = np.nan
+    np.save("frames.npy", frames)
+    run(
+        "sr frames.npy --shifts shifts.txt --noise per-frame --hyper marginal --chains 2 --sweeps 20 --out out"
+    )
+    assert [ess is None for ess in summary("out")["gamma_n"]["ess"]] == [False, False, False, True, False]
+
+
 def test_real_frames_come_out_sharper():
     run(f"sr {public_data('mdsp/text')} --factor 3 --sweeps 20 --out out")
     mean, frame = read("out", "mean", "frame")
