@@ -11,6 +11,7 @@ subdir('grid')
 subdir('operators')
 subdir('io/formats')
 subdir('models/field')
+subdir('models/scatter')
 subdir('models/sr')
 
 support = static_library('support', 'support/algebra.c', 'support/harness.c', dependencies: [internal, cmocka])

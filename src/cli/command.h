@@ -17,7 +17,9 @@ typedef struct {
 } Command;
 
 extern const Command sr_command;
+extern const Command scatter_command;
 extern const Command simulate_command;
+extern const Command simulate_scatter_command;
 extern const Command field_command;
 extern const Command inspect_command;
 extern const Command report_command;

@@ -8,6 +8,7 @@ command_sources = files(
   'manual.c',
   'report.c',
   'sample.c',
+  'scatter.c',
   'simulate.c',
   'sr.c',
 )

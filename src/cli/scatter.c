@@ -1,0 +1,218 @@
+/* pofield scatter, and pofield simulate scatter */
+#include "models/scatter/scatter.h"
+
+#include "cli/capacity.h"
+#include "cli/sampling.h"
+#include "models/scatter/footprint.h"
+#include "models/scatter/simulate.h"
+
+enum { MAX_FREQUENCIES = 256, MAX_SIDE = 16384 };
+
+static const Option scatter_options[] = {
+    {"geometry", "NAME|FILE", NULL, "fresnel-2001, fresnel-2005, or the x and y of each antenna",
+     OPTION_FREE},
+    {"frequencies", "GHZ,...", NULL, "which of the file's to use [all]", OPTION_FREE},
+    {"extent", "METRES", "0.15", "side of the square, which is centred on the origin", 0},
+    {"size", "RxC", "32x32", "its cells", 0},
+    {"contrast", "real|complex", "real", "complex adds a map of the loss", 0},
+    {"prior", "laplacian|gradient|tv|log-erf", "laplacian", "on the permittivity; tv and log-erf keep edges",
+     0},
+    {"gamma-n", "V", NULL, "hold the noise precision fixed", 0},
+    {"gamma-w", "V", NULL, "hold the precision of the state equation fixed", 0},
+    {"gamma-x", "V", NULL, "hold the prior's precision fixed", 0},
+    {"gamma-b", "V", NULL, "hold log-erf's rate fixed", 0},
+    {"gamma-n-prior", "SHAPE,RATE", NULL, "Gamma prior on the noise precision [Jeffreys]", 0},
+    {"gamma-w-prior", "SHAPE,RATE", NULL, "Gamma prior on the precision of the state equation [Jeffreys]", 0},
+    {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on the prior's precision [Jeffreys]", 0},
+    {"gamma-b-prior", "SHAPE,RATE", NULL, "Gamma prior on log-erf's rate [Jeffreys]", 0},
+    {0}};
+
+static const Option simulate_options[] = {
+    {"rod", "X,Y,RADIUS,EPS[,LOSS]", NULL, "in metres; repeat it for more rods [two built-in rods]",
+     OPTION_REPEATS},
+    {"geometry", "NAME|FILE", "fresnel-2001", "fresnel-2001, fresnel-2005, or the x and y of each antenna",
+     0},
+    {"frequencies", "GHZ,...", "2,3,4", "to measure at", 0},
+    {"extent", "METRES", "0.15", "side of the square that holds the rods", 0},
+    {"size", "RxC", "64x64", "its cells", 0},
+    {"noise", "SHARE", "0.03", "rms, against that of the scattered field", 0},
+    {"gain-error", "SHARE", "0.15", "rms error of each view's complex gain", 0},
+    {"seed", "S", "0", "for the noise and the gains", 0},
+    {"out", "FILE", "scattered.txt", "the file to write", 0},
+    {"overwrite", NULL, NULL, "replace that file even if simulate did not write it", 0},
+    {"config", "FILE", NULL, "more options, one a line; the command line wins", 0},
+    {0}};
+
+static PetscErrorCode ReadSquare(const Options *options, Square *square) {
+  Index size;
+  int axes;
+
+  PetscFunctionBegin;
+  PetscCall(OptionPositive(options, "extent", &square->extent));
+  PetscCall(OptionShape(options, "size", &axes, size));
+  const int64_t shorter = PetscMin(size[0], size[1]), longer = PetscMax(size[0], size[1]);
+  Require(axes == 2 && shorter >= 2 && longer <= MAX_SIDE && longer <= 2 * shorter,
+          "--size %s: give rows and columns from 2 to %d, neither above twice the other, as 32x32",
+          OptionText(options, "size"), MAX_SIDE);
+  square->rows = size[0];
+  square->columns = size[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In rising order; none if the option has no value. */
+static PetscErrorCode ReadFrequencies(const Options *options, int *count, double gigahertz[MAX_FREQUENCIES]) {
+  const char *text = OptionText(options, "frequencies");
+
+  PetscFunctionBegin;
+  *count = text ? ParseNumbers(text, ",", MAX_FREQUENCIES, gigahertz) : 0;
+  PetscCall(PetscSortReal(*count, gigahertz));
+  Require(!text || (*count > 0 && gigahertz[0] > 0),
+          "--frequencies %s: give up to %d positive numbers of GHz joined by commas, as 2,3,4", text,
+          MAX_FREQUENCIES);
+  for (int f = 1; f < *count; f++)
+    Require(gigahertz[f] > gigahertz[f - 1], "--frequencies %s names %.6g twice", text, gigahertz[f]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadSurvey(const Options *options, Survey *survey) {
+  double gigahertz[MAX_FREQUENCIES];
+  int count, views = 0;
+
+  PetscFunctionBegin;
+  Require(options->operands.count == 1,
+          "scatter needs one file of measurements (see pofield scatter --help)");
+  Require(OptionGiven(options, "geometry"),
+          "scatter needs --geometry: fresnel-2001, fresnel-2005 or a file of antenna positions");
+  const char *path = options->operands.words[0];
+  PetscCall(ReadSquare(options, &survey->square));
+  PetscCall(ReadFrequencies(options, &count, gigahertz));
+  PetscCall(FresnelRead(path, &survey->readings));
+  for (int64_t i = 0; i < survey->readings.count; i++)
+    views = PetscMax(views, survey->readings.rows[i].view + 1);
+  PetscCall(AntennasCreate(OptionText(options, "geometry"), views, &survey->antennas));
+  PetscCall(SurveyGroup(survey, path, count, gigahertz));
+  PetscCall(SurveyCalibrate(survey, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadSettings(const Options *options, ScatterSettings *settings) {
+  int lossy = 0, prior = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OptionChoice(options, "contrast", &lossy));
+  PetscCall(OptionChoice(options, "prior", &prior));
+  settings->lossy = lossy;
+  settings->prior.kind = prior;
+  Require(prior == PRIOR_LOG_ERF ||
+              !(OptionGiven(options, "gamma-b") || OptionGiven(options, "gamma-b-prior")),
+          "--gamma-b and its prior only go with --prior log-erf");
+  PetscCall(ReadPrecision(options, "gamma-n", &settings->gamma_n));
+  PetscCall(ReadPrecision(options, "gamma-w", &settings->gamma_w));
+  PetscCall(ReadPrecision(options, "gamma-x", &settings->prior.gamma_x));
+  PetscCall(ReadPrecision(options, "gamma-b", &settings->prior.gamma_b));
+  PetscCall(ReadSurvey(options, &settings->survey));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Options *options, int *status) {
+  ScatterSettings settings = {0};
+  const Model model = ScatterModel(&settings);
+
+  PetscFunctionBegin;
+  CallTogether(PETSC_COMM_WORLD, ReadSettings(options, &settings));
+  PetscCall(RunSampling(options, &model, status));
+  PetscCall(SurveyDestroy(&settings.survey));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Command scatter_command = {"scatter",
+                                 "FILE",
+                                 "Map a permittivity, with its error bars, from scattered microwaves",
+                                 {scatter_options, sampling_options},
+                                 Run};
+
+static PetscErrorCode AddRod(const char *text, double extent, Phantom *phantom) {
+  double numbers[5] = {0};
+  Rod *rod;
+
+  PetscFunctionBegin;
+  Require(ParseNumbers(text, ",", 5, numbers) >= 4 && numbers[2] > 0 && numbers[3] >= 1 && numbers[4] >= 0 &&
+              hypot(numbers[3], numbers[4]) <= 1000,
+          "--rod %s: give x, y and a radius in metres, a permittivity from 1 to 1000, and perhaps a positive "
+          "loss, as 0,0.03,0.015,3",
+          text);
+  Require(fmax(fabs(numbers[0]), fabs(numbers[1])) + numbers[2] <= extent / 2,
+          "the rod %s reaches outside the square; raise --extent, or give another --rod", text);
+  Append(phantom->rods, phantom->rod_count, rod);
+  *rod = (Rod){numbers[0] + I * numbers[1], numbers[3] + I * numbers[4], numbers[2]};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadShare(const Options *options, const char *name, double *share) {
+  const char *text = OptionText(options, name);
+
+  PetscFunctionBegin;
+  Require(ParseNumbers(text, "", 1, share) && *share >= 0 && *share <= 10,
+          "--%s %s: give a number from 0 to 10, as 0.1 for a tenth of the scattered field", name, text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsSimulated(const char *path) {
+  char line[sizeof FRESNEL_SIMULATED];
+  FILE *file = fopen(path, "r");
+  const bool simulated = file && fgets(line, sizeof line, file) && strcmp(line, FRESNEL_SIMULATED) == 0;
+
+  if (file) fclose(file);
+  return simulated;
+}
+
+static PetscErrorCode ReadSimulation(const Options *options, Phantom *phantom, Survey *survey) {
+  const Words built_in = {2, (char *[]){"-0.03,0.02,0.02,2", "0.03,-0.02,0.012,3"}};
+  const Words rods = OptionGiven(options, "rod") ? OptionWords(options, "rod") : built_in;
+  const char *path = OptionText(options, "out");
+  double gigahertz[MAX_FREQUENCIES];
+  int64_t seed = 0;
+  int count;
+
+  PetscFunctionBegin;
+  Require(options->operands.count == 0, "simulate scatter reads no file; to write %s, put --out before it",
+          options->operands.words[0]);
+  PetscCall(ReadSquare(options, &survey->square));
+  for (int i = 0; i < rods.count; i++) PetscCall(AddRod(rods.words[i], survey->square.extent, phantom));
+  PetscCall(ReadShare(options, "noise", &phantom->noise));
+  PetscCall(ReadShare(options, "gain-error", &phantom->gain_error));
+  PetscCall(OptionInteger(options, "seed", 0, INT64_MAX, &seed));
+  phantom->seed = seed;
+  PetscCall(ReadFrequencies(options, &count, gigahertz));
+  PetscCall(AntennasCreate(OptionText(options, "geometry"), 0, &survey->antennas));
+  PetscCall(PlanReadings(survey, count, gigahertz));
+  PetscCall(SurveyGroup(survey, path, 0, NULL));
+  PetscCall(RequireWritable("--out", path));
+  Require(!PathExists(path) || OptionGiven(options, "overwrite") || IsSimulated(path),
+          "--out %s exists and is not a simulation; add --overwrite to replace it", path);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunSimulation(Options *options, PETSC_UNUSED int *status) {
+  const char *path = OptionText(options, "out");
+  MPI_Comm comm = PETSC_COMM_WORLD;
+  Phantom phantom = {0};
+  Survey survey = {0};
+
+  PetscFunctionBegin;
+  CallTogether(comm, ReadSimulation(options, &phantom, &survey));
+  const Footprint footprint = SurveyFootprint(&survey, SizeOf(comm));
+  PetscCall(RequireCapacity(&footprint));
+  PetscCall(SimulateReadings(comm, &phantom, &survey));
+  CallTogether(comm, RankIn(comm) == 0 ? FresnelWrite(path, &survey.readings) : PETSC_SUCCESS);
+  Say("Wrote %" PRId64 " readings to %s.", survey.readings.count, path);
+  PetscCall(PetscFree(phantom.rods));
+  PetscCall(SurveyDestroy(&survey));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Command simulate_scatter_command = {"simulate scatter",
+                                          "",
+                                          "Make noisy microwave measurements of round rods",
+                                          {simulate_options},
+                                          RunSimulation};

@@ -1,0 +1,70 @@
+/* What a result of scatter holds besides its moments: its axes, and how well the physics fits. */
+#include "models/scatter/scatter.h"
+
+static const double POOR_FIT = 0.5, ENOUGH_CELLS = 6; /* a wavelength */
+
+static PetscErrorCode AddAxes(const Square *square, Result *result) {
+  double *x, *y;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(square->columns, &x, square->rows, &y));
+  for (int64_t j = 0; j < square->columns; j++) x[j] = creal(SquareCentreOf(square, j));
+  for (int64_t i = 0; i < square->rows; i++) y[i] = cimag(SquareCentreOf(square, i * square->columns));
+  PetscCall(ResultAddNumbers(result, "x", 1, &square->columns, x));
+  PetscCall(ResultAddNumbers(result, "y", 1, &square->rows, y));
+  PetscCall(PetscFree2(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddMisfits(const Scattering *chain, Result *result) {
+  const int64_t count = chain->settings->survey.scan_count;
+  double *gigahertz, *misfits;
+  int64_t worst = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(count, &gigahertz, count, &misfits));
+  for (int64_t f = 0; f < count; f++) {
+    gigahertz[f] = chain->bands[f].scan->gigahertz;
+    PetscCall(BandMisfit(&chain->bands[f], &misfits[f]));
+    if (isnan(misfits[f]) || misfits[f] > misfits[worst]) worst = f;
+  }
+  PetscCall(ResultAddNumbers(result, "gigahertz", 1, &count, gigahertz));
+  PetscCall(ResultAddNumbers(result, "misfit", 1, &count, misfits));
+  if (!(misfits[worst] < POOR_FIT))
+    SummaryWarn(
+        result->summary,
+        "The last draw leaves %.0f%% of the scattered field at %g GHz unexplained. Check --geometry and "
+        "that --extent takes in the object; or try lower --frequencies, or --contrast complex.",
+        100 * fmin(misfits[worst], 1), gigahertz[worst]);
+  PetscCall(PetscFree2(gigahertz, misfits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckResolution(const Survey *survey, Result *result) {
+  const Scan *highest = &survey->scans[survey->scan_count - 1];
+  const int64_t N = SquareCells(&survey->square);
+  double *mean, densest = 1;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(N, &mean));
+  PetscCall(ResultGetMoments(result, 0, N, mean, NULL));
+  for (int64_t i = 0; i < N; i++) densest = fmax(densest, mean[i]);
+  PetscCall(PetscFree(mean));
+  const double cells = CellsPerWavelength(&survey->square, highest) / sqrt(densest);
+  if (cells < ENOUGH_CELLS)
+    SummaryWarn(
+        result->summary,
+        "At %g GHz a wavelength in the object spans only %.1f cells, and the model needs %g. Raise --size.",
+        highest->gigahertz, cells, ENOUGH_CELLS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ScatterDescribe(void *context, Result *result) {
+  const Scattering *chain = context;
+
+  PetscFunctionBegin;
+  PetscCall(AddAxes(&chain->settings->survey.square, result));
+  PetscCall(AddMisfits(chain, result));
+  CallTogether(result->comm, CheckResolution(&chain->settings->survey, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,125 @@
+#include "models/scatter/part.h"
+
+static const double FIRST_SMOOTHING = 1; /* the prior's precision at the start, over the cells' mean weight */
+
+/* weights + the diagonal of D' diag(gamma w) D. Only total variation has a w. */
+static PetscErrorCode FindDiagonal(void *context) {
+  Part *part = context;
+  const Prior *prior = part->prior;
+  const Grid *grid = &part->grid;
+  DifferenceTap taps[MAX_DIFFERENCE_TAPS];
+  const int count = DifferenceTaps(grid, PriorDifference(prior->settings.kind), taps);
+  const bool uneven = prior->settings.kind == PRIOR_TV;
+  const double *own;
+  double *diagonal;
+
+  PetscFunctionBegin;
+  if (uneven) {
+    if (!part->window.forest) PetscCall(WindowCreate(grid, prior->components, -1, 0, &part->window));
+    PetscCall(VecGetArrayRead(prior->auxiliary, &own));
+    PetscCall(WindowFill(&part->window, own));
+    PetscCall(VecRestoreArrayRead(prior->auxiliary, &own));
+  }
+  PetscCall(VecCopy(part->weights, part->diagonal));
+  PetscCall(VecGetArray(part->diagonal, &diagonal));
+  ForEachCell (i, grid) {
+    for (const DifferenceTap *tap = taps; tap < taps + count; tap++) {
+      const Index row = {i[0] - tap->offset[0], i[1] - tap->offset[1]};
+      const double w = uneven ? WindowAt(&part->window, grid, row)[tap->component] : 1;
+      diagonal[GridOffset(grid, i)] += *prior->precision * w * tap->value * tap->value;
+    }
+  }
+  PetscCall(VecRestoreArray(part->diagonal, &diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DivideByDiagonal(PC pc, Vec x, Vec y) {
+  const Part *part;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &part));
+  PetscCall(VecPointwiseDivide(y, x, part->diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Copy(PETSC_UNUSED Mat identity, Vec x, Vec y) { return VecCopy(x, y); }
+
+static PetscErrorCode BuildTerms(Part *part, PriorSettings prior) {
+  const Grid *grid = &part->grid;
+  const Difference kind = PriorDifference(prior.kind);
+  const PetscInt size = (PetscInt)GridLocalSize(grid);
+  Vec *vectors[] = {&part->x, &part->estimate, &part->weights, &part->diagonal};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++)
+    PetscCall(GridCreateVec(grid, 1, vectors[i]));
+  PetscCall(ShellCreate(grid->comm, size, size, NULL, Copy, Copy, &part->identity));
+  PetscCall(PofTermCreate(part->identity, &part->evidence));
+  PetscCall(PofTermSetMean(part->evidence, part->estimate));
+  PetscCall(PofTermSetWeights(part->evidence, part->weights));
+  PetscCall(DifferencesCreate(grid, kind, &part->D));
+  PetscCall(PriorCreate(prior, part->D, DifferenceComponents(grid, kind), Volume(grid->cells) - 1, part->x,
+                        &part->prior));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BuildSampler(Part *part, const SolverSettings *solver) {
+  KSP ksp;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(PofSamplerCreate(part->x, &part->sampler));
+  PetscCall(PofSamplerAddTerm(part->sampler, part->evidence));
+  PetscCall(PofSamplerAddTerm(part->sampler, part->prior->term));
+  PetscCall(PofSamplerSetSolve(part->sampler, solver->solve));
+  if (solver->precondition) {
+    PetscCall(PofSamplerGetKSP(part->sampler, &ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PCSetType(pc, PCSHELL));
+    PetscCall(PCShellSetName(pc, "diagonal"));
+    PetscCall(PCShellSetContext(pc, part));
+    PetscCall(PCShellSetApply(pc, DivideByDiagonal));
+    PetscCall(PofSamplerSetHooks(part->sampler, (PofSamplerHooks){.prepare = FindDiagonal, .context = part}));
+  }
+  PetscCall(PofSamplerSetFromOptions(part->sampler));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Start(const PofSweep *sweep, void *context) {
+  const Part *part = context;
+  const PriorSettings *settings = &part->prior->settings;
+  double sum;
+
+  PetscFunctionBegin;
+  PetscCall(VecSum(part->weights, &sum));
+  if (settings->kind == PRIOR_TV || !settings->gamma_x.fixed)
+    *part->prior->precision = Dispersion(sweep, 0) * FIRST_SMOOTHING * sum / (double)Volume(part->grid.cells);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartBuild(const Grid *grid, const char *name, PriorSettings prior,
+                         const SolverSettings *solver, PofGibbs gibbs, Part *part) {
+  PetscFunctionBegin;
+  part->grid = *grid;
+  PetscCall(BuildTerms(part, prior));
+  PetscCall(BuildSampler(part, solver));
+  PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", Start, part));
+  PetscCall(PriorAddSteps(part->prior, gibbs));
+  PetscCall(PofGibbsAddDrawStep(gibbs, name, part->sampler, part->x));
+  PetscCall(PofGibbsAddField(gibbs, name, 2, grid->cells, part->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartDestroy(Part *part) {
+  Vec *vectors[] = {&part->x, &part->estimate, &part->weights, &part->diagonal};
+
+  PetscFunctionBegin;
+  PetscCall(PofSamplerDestroy(&part->sampler));
+  PetscCall(PofTermDestroy(&part->evidence));
+  PetscCall(PriorDestroy(&part->prior));
+  PetscCall(MatDestroy(&part->identity));
+  PetscCall(MatDestroy(&part->D));
+  PetscCall(WindowDestroy(&part->window));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
