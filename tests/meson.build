@@ -12,6 +12,7 @@ subdir('operators')
 subdir('io/formats')
 subdir('models/field')
 subdir('models/scatter')
+subdir('models/sim')
 subdir('models/sr')
 
 support = static_library('support', 'support/algebra.c', 'support/harness.c', dependencies: [internal, cmocka])

@@ -19,6 +19,8 @@ typedef struct {
 extern const Command sr_command;
 extern const Command scatter_command;
 extern const Command simulate_command;
+extern const Command sim_command;
+extern const Command simulate_sim_command;
 extern const Command simulate_scatter_command;
 extern const Command field_command;
 extern const Command inspect_command;

@@ -8,9 +8,17 @@
 #include <unistd.h>
 
 static const Command *const commands[] = {
-    &sr_command,      &sample_command,   &field_command,
-    &scatter_command, &simulate_command, &simulate_scatter_command,
-    &inspect_command, &report_command,   NULL,
+    &sr_command,
+    &sample_command,
+    &field_command,
+    &scatter_command,
+    &simulate_command,
+    &sim_command,
+    &simulate_sim_command,
+    &simulate_scatter_command,
+    &inspect_command,
+    &report_command,
+    NULL,
 };
 
 static const double PATIENCE_SECONDS = 10; /* that a rank which has failed waits for the others to fail too */

@@ -9,6 +9,9 @@ command_sources = files(
   'report.c',
   'sample.c',
   'scatter.c',
+  'sim.c',
+  'sim_microscope.c',
+  'sim_simulate.c',
   'simulate.c',
   'sr.c',
 )

@@ -1,0 +1,133 @@
+/* pofield sim */
+#include "models/sim/sim.h"
+
+#include "cli/sampling.h"
+#include "cli/sim_microscope.h"
+
+static const char SWEEPS[] =
+    "100"; /* the default here: the fields are large, and their draws nearly independent */
+enum { LEAST_SIDE = 8 };
+
+static const Option sim_options[] = {
+    {"mask", "FILES...", NULL, "zero is missing; one for all frames, or one a frame",
+     OPTION_LIST | OPTION_FREE},
+    {"saturation", "V", NULL, "values from V up are missing", 0},
+    {"flatten", "PIXELS|off", "4", "even out speckle and bent fringes that vary on this scale or more", 0},
+    {"prior", "gradient|laplacian", "gradient", "the differences that the prior keeps small", 0},
+    {"gamma-n", "V", NULL, "hold the noise precision fixed", 0},
+    {"gamma-n-prior", "SHAPE,RATE", NULL, "Gamma prior on it [Jeffreys]", 0},
+    {"gamma-x", "V", NULL, "hold the prior's precision fixed", 0},
+    {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on it [Jeffreys]", 0},
+    {0}};
+
+/* A file from `simulate sim` supplies the defaults, and the truth. The attributes "psf" and "patterns" name
+ * its arrays; they give way to any option of the kind that they would replace. */
+static PetscErrorCode AdoptSpecimen(Options *options, SimSettings *settings) {
+  const char *path = options->operands.words[0];
+  const bool own_optics = OptionGiven(options, "na"), own_order = OptionGiven(options, "phases");
+  char *text = NULL, array[PETSC_MAX_PATH_LEN];
+  hid_t file;
+
+  PetscFunctionBegin;
+  if (options->operands.count > 1 || !Hdf5Probe(path, &file)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AttributeReadText(file, "command", &text));
+  const bool simulated = text && strcmp(text, simulate_sim_command.name) == 0;
+  for (const Option *option = microscope_options; simulated && option->name; option++) {
+    const bool is_array = option->flags & OPTION_FREE;
+    PetscCall(PetscFree(text));
+    PetscCall(AttributeReadText(file, option->name, &text));
+    if (!text || (is_array && (strcmp(option->name, "psf") == 0 ? own_optics : own_order))) continue;
+    snprintf(array, sizeof array, "%s:/%s", path, option->name);
+    PetscCall(OptionSuggest(options, option->name, is_array ? array : text));
+  }
+  if (simulated) PetscCall(OptionSuggest(options, "flatten", "off")); /* its light is even */
+  int64_t shape[MAX_DATASET_AXES];
+  int axes;
+  if (simulated && DatasetShape(file, "truth", &axes, shape) && axes == 2 &&
+      shape[0] == 2 * settings->seen[0] && shape[1] == 2 * settings->seen[1])
+    settings->truth = path;
+  PetscCall(PetscFree(text));
+  H5Fclose(file);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OpenStack(const Options *options, SimSettings *settings) {
+  const Words names = options->operands, masks = OptionWords(options, "mask");
+  const char *saturation = OptionText(options, "saturation");
+  Burst *burst = &settings->burst;
+
+  PetscFunctionBegin;
+  Require(names.count > 0,
+          "sim needs frames: one stack, a folder, or one file a frame (see pofield sim --help)");
+  PetscCall(StackOpen(names.count, (const char *const *)names.words, &burst->frames));
+  const StackInfo *info = StackGetInfo(burst->frames);
+  Require(info->axes == 2 && info->channels == 1, "%s: sim takes grey 2-D frames, not volumes or colour",
+          names.words[0]);
+  Require(PetscMin(info->shape[0], info->shape[1]) >= LEAST_SIDE,
+          "%s: frames must be at least %d pixels each way", names.words[0], LEAST_SIDE);
+  memcpy(settings->seen, (Index){info->shape[0], info->shape[1], 1}, sizeof settings->seen);
+  if (masks.count)
+    PetscCall(StackOpenBeside(burst->frames, "--mask", masks.count, (const char *const *)masks.words,
+                              &burst->masks));
+  Require(!saturation || ParseNumbers(saturation, "", 1, &burst->saturation),
+          "--saturation %s: give a number", saturation);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadFlatten(const Options *options, SimSettings *settings) {
+  const char *text = OptionText(options, "flatten");
+
+  PetscFunctionBegin;
+  if (strcmp(text, "off") == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  Require(!settings->given || !OptionGiven(options, "flatten"),
+          "--flatten needs full sets of phases, so it cannot go with --patterns");
+  Require(ParseNumbers(text, "", 1, &settings->flatten) && settings->flatten >= 2 && settings->flatten <= 100,
+          "--flatten %s: give off, or from 2 to 100 pixels", text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadSettings(Options *options, SimSettings *settings) {
+  const Patterns *patterns = &settings->patterns;
+  int laplacian = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OptionSuggest(options, "sweeps", SWEEPS));
+  PetscCall(OpenStack(options, settings));
+  PetscCall(AdoptSpecimen(options, settings));
+  PetscCall(ReadObjective(options, &settings->objective));
+  PetscCall(ReadPatterns(options, &settings->patterns));
+  settings->given = OptionText(options, "patterns");
+  if (settings->given && isnan(settings->objective.attenuation)) settings->objective.attenuation = 0;
+  const int64_t frames = StackGetInfo(settings->burst.frames)->frames;
+  Require(!settings->given || frames == patterns->frame_count,
+          "--patterns %s has %d rows but there are %" PRId64 " frames", OptionText(options, "patterns"),
+          patterns->frame_count, frames);
+  Require(frames == patterns->frame_count,
+          "--angles %d and --phases %d make %d frames, but there are %" PRId64, patterns->carrier_count,
+          patterns->frame_count / patterns->carrier_count, patterns->frame_count, frames);
+  PetscCall(ReadFlatten(options, settings));
+  PetscCall(OptionChoice(options, "prior", &laplacian));
+  settings->prior = laplacian ? DIFFERENCE_LAPLACIAN : DIFFERENCE_GRADIENT;
+  PetscCall(ReadPrecision(options, "gamma-n", &settings->gamma_n));
+  PetscCall(ReadPrecision(options, "gamma-x", &settings->gamma_x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Options *options, int *status) {
+  SimSettings settings = {.burst.saturation = INFINITY};
+  const Model model = SimModel(&settings);
+
+  PetscFunctionBegin;
+  CallTogether(PETSC_COMM_WORLD, ReadSettings(options, &settings));
+  PetscCall(RunSampling(options, &model, status));
+  PetscCall(BurstClose(&settings.burst));
+  PetscCall(PetscFree(settings.objective.measured.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Command sim_command = {
+    "sim",
+    "FRAMES...",
+    "Structured illumination: a twice-finer image with error bars (100 sweeps by default)",
+    {microscope_options, sim_options, sampling_options},
+    Run};

@@ -1,0 +1,111 @@
+#include "cli/sim_microscope.h"
+
+#include "cli/optics.h"
+#include "io/formats/stack.h"
+#include "io/formats/table.h"
+
+static const double LEAST_CUTOFF = 0.1, GREATEST_CUTOFF = 1, GREATEST_ATTENUATION = 10;
+enum { WIDEST_PSF = 129 };
+
+const Option microscope_options[] = {
+    {"na", "NA", NULL, "the objective's numerical aperture", 0},
+    {"wavelength", "NM", NULL, "of the emitted light", 0},
+    {"pixel-size", "NM", NULL, "of a frame pixel, in the specimen", 0},
+    {"attenuation", "auto|A", "auto", "the ideal transfer function is multiplied by exp(-A f / cutoff)", 0},
+    {"psf", "FILE", NULL, "a measured PSF, in field pixels, in place of the four above", OPTION_FREE},
+    {"angles", "A", "3", "directions of the pattern", 0},
+    {"phases", "P", "3", "frames for each direction", 0},
+    {"fastest", "phase|angle", "phase", "what changes from one frame to the next", 0},
+    {"patterns", "FILE", NULL, "known patterns, a frame a line: carrier row, column, phase, depth[, gain]",
+     OPTION_FREE},
+    {0}};
+
+static PetscErrorCode ReadMeasured(const Options *options, Psf *psf) {
+  const char *name = OptionText(options, "psf");
+
+  PetscFunctionBegin;
+  Require(!OptionGiven(options, "na") && !OptionGiven(options, "wavelength") &&
+              !OptionGiven(options, "pixel-size") && !OptionGiven(options, "attenuation"),
+          "--psf %s is the whole blur, so --na, --wavelength, --pixel-size and --attenuation have no use",
+          name);
+  PetscCall(ReadPsf(name, 2, psf));
+  Require(psf->values, "--psf %s: give a file, or else --na, --wavelength and --pixel-size", name);
+  Require(PetscMax(psf->shape[0], psf->shape[1]) <= WIDEST_PSF,
+          "--psf %s is more than %d pixels across; crop it", name, WIDEST_PSF);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReadObjective(const Options *options, Objective *objective) {
+  const char *attenuation = OptionText(options, "attenuation");
+  double aperture = 0, wavelength = 0, pixel = 0;
+
+  PetscFunctionBegin;
+  if (OptionText(options, "psf")) PetscFunctionReturn(ReadMeasured(options, &objective->measured));
+  PetscCall(OptionPositive(options, "na", &aperture));
+  PetscCall(OptionPositive(options, "wavelength", &wavelength));
+  PetscCall(OptionPositive(options, "pixel-size", &pixel));
+  Require(aperture > 0 && wavelength > 0 && pixel > 0,
+          "sim needs the optics: --na, --wavelength and --pixel-size, or else --psf");
+  objective->cutoff = 2 * aperture * pixel / wavelength;
+  Require(objective->cutoff >= LEAST_CUTOFF && objective->cutoff <= GREATEST_CUTOFF,
+          "--na, --wavelength and --pixel-size put the cutoff at %.3g cycles a pixel, outside %g to %g; both "
+          "lengths "
+          "are in nm, and the pixel is measured in the specimen",
+          objective->cutoff, LEAST_CUTOFF, GREATEST_CUTOFF);
+  objective->attenuation = NAN;
+  Require(strcmp(attenuation, "auto") == 0 ||
+              (ParseNumbers(attenuation, "", 1, &objective->attenuation) && objective->attenuation >= 0 &&
+               objective->attenuation <= GREATEST_ATTENUATION),
+          "--attenuation %s: give auto, or a number from 0 to %g", attenuation, GREATEST_ATTENUATION);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadPatternArray(const char *name, Patterns *patterns) {
+  double table[MAX_PATTERNS * PATTERN_COLUMNS];
+  Stack stack;
+
+  PetscFunctionBegin;
+  PetscCall(StackOpen(1, &name, &stack));
+  const StackInfo info = *StackGetInfo(stack);
+  Require(info.frames == 1 && info.axes == 2 && info.shape[0] <= MAX_PATTERNS &&
+              info.shape[1] <= PATTERN_COLUMNS,
+          "--patterns %s must be an array of up to %d frames by 4 or 5 numbers", name, MAX_PATTERNS);
+  PetscCall(StackRead(stack, 0, 0, 0, info.shape[0], table));
+  PetscCall(StackClose(&stack));
+  PetscCall(PatternsFromTable(name, info.shape[0], (int)info.shape[1], table, patterns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadPatternText(const char *name, Patterns *patterns) {
+  Table table;
+
+  PetscFunctionBegin;
+  PetscCall(TableRead(name, 0, &table));
+  PetscCall(PatternsFromTable(name, table.rows, table.columns, table.values, patterns));
+  PetscCall(TableDestroy(&table));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReadPatterns(const Options *options, Patterns *patterns) {
+  const char *name = OptionText(options, "patterns"), *ending = name ? strrchr(name, '.') : NULL;
+  int64_t angles = 0, phases = 0;
+  int angle_fastest = 0;
+
+  PetscFunctionBegin;
+  if (name) {
+    Require(!OptionGiven(options, "angles") && !OptionGiven(options, "phases") &&
+                !OptionGiven(options, "fastest"),
+            "--patterns %s describes every frame, so --angles, --phases and --fastest have no use", name);
+    const bool array = strstr(name, ":/") || (ending && strcmp(ending, ".npy") == 0);
+    PetscFunctionReturn(array ? ReadPatternArray(name, patterns) : ReadPatternText(name, patterns));
+  }
+  PetscCall(OptionInteger(options, "angles", 1, MAX_CARRIERS, &angles));
+  PetscCall(OptionInteger(options, "phases", 1, MAX_PATTERNS / MAX_CARRIERS, &phases));
+  PetscCall(OptionChoice(options, "fastest", &angle_fastest));
+  Require(phases >= 3, "--phases %" PRId64 ": with fewer than 3 phases, give the patterns with --patterns",
+          phases);
+  *patterns = (Patterns){.frame_count = (int)(angles * phases), .carrier_count = (int)angles};
+  for (int l = 0; l < patterns->frame_count; l++)
+    patterns->carrier_of[l] = (int)(angle_fastest ? l % angles : l / phases);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

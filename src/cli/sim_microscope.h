@@ -1,0 +1,14 @@
+/* The options that describe the microscope, which `sim` and `simulate sim` share. Nothing here communicates.
+ */
+#pragma once
+
+#include "cli/options.h"
+#include "models/sim/microscope.h"
+
+extern const Option microscope_options[];
+
+/* An automatic attenuation is NaN. Free objective->measured.values. */
+PetscErrorCode ReadObjective(const Options *options, Objective *objective);
+
+/* Reads the table of --patterns. With none, sets only the counts and each frame's carrier_of. */
+PetscErrorCode ReadPatterns(const Options *options, Patterns *patterns);

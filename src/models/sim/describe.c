@@ -1,0 +1,179 @@
+/* What structured illumination adds to a result, and what a job will need. */
+#include "models/sim/chain.h"
+
+static const double NORMAL_99 = 2.5758293035489004;
+static const double FAINT = 0.02; /* a transfer that the model of the optics cannot be trusted to give */
+static const double SHALLOW = 0.1, FINEST = 1.05; /* a depth, and cycles a frame pixel */
+
+/* The mean of the frames that have each pixel. */
+static PetscErrorCode ReadWideField(void *context, int64_t first, int64_t count, double average[]) {
+  const SimSettings *settings = context;
+  const Slab rows = {first / settings->seen[1], count / settings->seen[1]};
+  double *values, *weights, *sums;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(count, &values, count, &weights, count, &sums));
+  PetscCall(PetscArrayzero(average, count));
+  for (int l = 0; l < settings->patterns.frame_count; l++) {
+    PetscCall(BurstRead(&settings->burst, l, 0, rows, values, weights));
+    for (int64_t i = 0; i < count; i++) {
+      average[i] += values[i];
+      sums[i] += weights[i];
+    }
+  }
+  for (int64_t i = 0; i < count; i++) average[i] = sums[i] > 0 ? average[i] / sums[i] : NAN;
+  PetscCall(PetscFree3(values, weights, sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  const Result *result;
+  hid_t file;
+  double sums[2]; /* of squared errors, and of pixels in the band */
+} Tally;
+
+static PetscErrorCode ReadTruth(void *context, int64_t first, int64_t count, double truth[]) {
+  Tally *tally = context;
+  double *mean, *std;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(count, &mean, count, &std));
+  PetscCall(ResultGetMoments(tally->result, first, count, mean, std));
+  PetscCall(DatasetRead(tally->file, "truth", first, count, truth));
+  for (int64_t i = 0; i < count; i++) {
+    tally->sums[0] += PetscSqr(mean[i] - truth[i]);
+    tally->sums[1] += fabs(mean[i] - truth[i]) < NORMAL_99 * std[i];
+  }
+  PetscCall(PetscFree2(mean, std));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddTruth(const Sim *sim, Result *result) {
+  const int64_t *shape = sim->microscope.camera.image.cells;
+  double gamma_n = NAN, background = NAN;
+  Tally tally = {.result = result};
+
+  PetscFunctionBegin;
+  CallTogether(result->comm, Hdf5Open(sim->settings->truth, &tally.file));
+  PetscCall(ResultAddImage(result, "truth", 2, shape, 1, ReadTruth, &tally));
+  AttributeRead(tally.file, "/", "gamma_n", H5T_NATIVE_DOUBLE, &gamma_n);
+  AttributeRead(tally.file, "/", "background", H5T_NATIVE_DOUBLE, &background);
+  H5Fclose(tally.file);
+  SumOverRanks(result->comm, 2, tally.sums);
+  json_object_set_new(result->summary, "truth",
+                      json_pack("{s:o, s:o, s:o, s:o}", "gamma_n", JsonNumber(gamma_n), "background",
+                                JsonNumber(background), "rms_error",
+                                JsonNumber(sqrt(tally.sums[0] / (double)Volume(shape))), "coverage_99",
+                                JsonNumber(tally.sums[1] / (double)Volume(shape))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void WarnOfPatterns(const SimSettings *settings, const Patterns *patterns, json_t *summary) {
+  double shallowest = INFINITY, finest = 0;
+
+  for (int l = 0; l < patterns->frame_count; l++) {
+    const double *k = patterns->carriers[patterns->carrier_of[l]];
+    shallowest = fmin(shallowest, patterns->depths[l]);
+    finest = fmax(finest, settings->objective.cutoff + fmax(fabs(k[0]), fabs(k[1])));
+  }
+  if (!settings->given && shallowest < SHALLOW)
+    SummaryWarn(summary, "A pattern is only %.2f deep, so the image gains little detail along its carrier.",
+                shallowest);
+  if (!settings->objective.measured.values && finest > FINEST)
+    SummaryWarn(
+        summary,
+        "The frames hold detail up to %.2f cycles a pixel, and the field stops at 1: the rest aliases.",
+        finest);
+}
+
+static void WarnOfBackground(const Modulation *modulation, json_t *summary) {
+  double passed = 0;
+
+  for (int c = 0; c < modulation->patterns.carrier_count; c++)
+    passed = fmax(passed, cabs(ModulationFringe(modulation, c, 0)));
+  if (passed < FAINT)
+    SummaryWarn(summary,
+                "The optics pass only %.1f%% of the fringes, too little to measure the background by: ignore "
+                "its value. "
+                "The image hardly depends on it.",
+                100 * passed);
+}
+
+static PetscErrorCode AddPatterns(const Sim *sim, Result *result) {
+  const SimSettings *settings = sim->settings;
+  Patterns patterns = sim->microscope.modulation->patterns;
+  const int L = patterns.frame_count;
+  double table[MAX_PATTERNS * PATTERN_COLUMNS];
+
+  PetscFunctionBegin;
+  if (!settings->given) {
+    PetscCall(ResultGetMeans(result, "depths", L, patterns.depths));
+    PetscCall(ResultGetMeans(result, "phases", L, patterns.phases));
+    PetscCall(ResultGetMeans(result, "gains", L, patterns.gains));
+  }
+  PatternsToTable(&patterns, table);
+  PetscCall(ResultAddNumbers(result, "patterns", 2, (int64_t[]){L, PATTERN_COLUMNS}, table));
+  PetscCall(ResultAddNumbers(result, "carriers", 2, (int64_t[]){patterns.carrier_count, 2},
+                             (const double *)patterns.carriers));
+  PetscCall(ResultAddNumbers(result, "attenuation", 0, NULL, &sim->attenuation));
+  WarnOfPatterns(settings, &patterns, result->summary);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SimDescribe(void *context, Result *result) {
+  Sim *sim = context;
+  const SimSettings *settings = sim->settings;
+  const int L = settings->patterns.frame_count;
+  const int64_t *torus = sim->microscope.camera.fourier->pixels.cells;
+  double residuals[MAX_PATTERNS];
+  json_t *names = json_array();
+
+  PetscFunctionBegin;
+  PetscCall(ResultAddImage(result, "frame", 2, settings->seen, 1, ReadWideField, (void *)settings));
+  PetscCall(AddPatterns(sim, result));
+  json_object_set_new(result->summary, "torus",
+                      json_pack("[I, I]", (json_int_t)torus[0], (json_int_t)torus[1]));
+  WarnOfBackground(sim->microscope.modulation, result->summary);
+  PetscCall(LightResiduals(sim, residuals));
+  PetscCall(ResultAddNumbers(result, "residuals", 1, (int64_t[]){L}, residuals));
+  for (int l = 0; l < L; l++) json_array_append_new(names, JsonText(BurstName(&settings->burst, l).text));
+  json_object_set_new(result->summary, "frame_names", names);
+  if (settings->truth) PetscCall(AddTruth(sim, result));
+  result->placement.like = StackGetName(settings->burst.frames, 0);
+  for (int a = 0; a < 2; a++) {
+    result->placement.factor[a] = 2;
+    result->placement.origin[a] = 0.5;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SimEstimate(const void *context, int ranks, Footprint *footprint) {
+  const SimSettings *settings = context;
+  const int L = settings->patterns.frame_count, bands = 1 + 2 * settings->patterns.carrier_count;
+  Objective objective = settings->objective;
+  Index cells;
+  Psf blur;
+
+  PetscFunctionBegin;
+  if (isnan(objective.attenuation)) objective.attenuation = 1;
+  PetscCall(ObjectiveBlur(&objective, &blur));
+  const Optics optics = MicroscopeOptics(settings->seen, &blur);
+  TorusShape(&optics, cells);
+  const Grid torus = GridMake(MPI_COMM_SELF, 2, cells, optics.factor);
+  const BandModel strips = {GridRefine(&torus), {settings->seen[0], settings->seen[1], 1}, .kernels = &blur};
+  const int64_t rows = SlabOf(cells[0], 0, ranks).count;
+
+  /* In frames, a field being four: 27 fields for the chain, CG, the prior and the moments; a transfer
+   * function and an FFT for each band; and five copies of the stack. */
+  footprint->bytes = (4 * 27 + 5 * bands + 5 * L) * (double)(rows * cells[1]) * sizeof(double) +
+                     StripBytes(&strips, 0, ranks) + StripBytes(&strips, 1, ranks);
+  footprint->longest_vector = (double)Volume(cells) * PetscMax(L, 2 * 4);
+  footprint->busy_ranks = (cells[0] + rows - 1) / rows;
+  snprintf(footprint->layout, sizeof footprint->layout,
+           "field:   %" PRId64 " x %" PRId64 ", from %d frames in %d bands\ngrid:    %" PRId64 " x %" PRId64
+           ", %" PRId64 " unknowns\nslabs:   %" PRId64 " of up to %" PRId64 " rows\n",
+           2 * settings->seen[0], 2 * settings->seen[1], L, bands, 2 * cells[0], 2 * cells[1],
+           4 * Volume(cells), footprint->busy_ranks, 2 * rows);
+  PetscCall(PetscFree(blur.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

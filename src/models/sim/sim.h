@@ -1,0 +1,25 @@
+/* Structured illumination: frame l is  P C (m_l (x - background)) + gain_l background + offset_l + noise.
+ *
+ * The field x includes the background, which the patterns do not modulate. The frames fix their sum tightly,
+ * but tell the two apart only by the fringes that the optics pass, and a carrier near the cutoff leaves
+ * almost none. */
+#pragma once
+
+#include "models/model.h"
+#include "models/sim/microscope.h"
+#include "models/sr/burst.h"
+#include "operators/differences.h"
+
+typedef struct {
+  Burst burst;
+  Index seen;
+  Objective objective; /* a NaN attenuation is fitted */
+  Patterns patterns;   /* unless they are given, only their counts and carrier_of are set */
+  bool given;          /* and so held fixed */
+  double flatten;      /* the scale at which found patterns are flattened, in frame pixels; 0 for none */
+  Difference prior;
+  Precision gamma_n, gamma_x;
+  const char *truth; /* a simulation's file, or NULL */
+} SimSettings;
+
+Model SimModel(SimSettings *settings);

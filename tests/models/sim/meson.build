@@ -1,0 +1,1 @@
+unit_tests += {'sim_steps': [files('test_steps.c'), [1, 2, 3]]}
