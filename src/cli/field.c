@@ -86,7 +86,7 @@ static PetscErrorCode ReadCovariance(const Options *options, FieldSettings *sett
   PetscCall(ReadLengths(options, "range", axes, false, settings->range));
   PetscCall(OptionPositive(options, "smoothness", &smoothness));
   const double order = smoothness + axes / 2.0;
-  Require(order == 2 || order == 3 || order == 4, "--smoothness %g: in %d-D, give %s", smoothness, axes,
+  Require(order == 2 || order == 3 || order == 4, "--smoothness %.6g: in %d-D, give %s", smoothness, axes,
           axes == 2 ? "1, 2 or 3" : "0.5, 1.5 or 2.5");
   PetscCall(OptionChoice(options, "boundary", &periodic));
   settings->order = (int)order;
@@ -108,7 +108,7 @@ static PetscErrorCode ReadSpread(const Options *options, const char *name, const
   if (precision->fixed) deviation = 1 / sqrt(precision->fixed);
   else if (deviation) precision->fixed = 1 / (deviation * deviation);
   Require(!deviation || (deviation > 1e-70 && deviation < 1e70),
-          "a standard deviation of %g is too extreme; change the unit", deviation);
+          "a standard deviation of %.6g is too extreme; change the unit", deviation);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -71,8 +71,8 @@ PetscErrorCode ReadPsf(const char *text, int axes, Psf *psf) {
   for (int a = 0; a < axes; a++) {
     if (count == 1) psf->sigma[a] = psf->sigma[0];
     Require((count == 1 || count == axes) && psf->sigma[a] >= 0 && psf->sigma[a] <= WIDEST_SIGMA,
-            "--psf %s: give one sigma from 0 to %g, or one for each of the %d axes, as gaussian:1x1.5", text,
-            WIDEST_SIGMA, axes);
+            "--psf %s: give one sigma from 0 to %.6g, or one for each of the %d axes, as gaussian:1x1.5",
+            text, WIDEST_SIGMA, axes);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,7 +98,7 @@ static PetscErrorCode ReadShifts(const char *name, Optics *optics) {
   }
   for (int i = 0; i < count; i++) {
     const double limit = optics->open ? 4.0 * (double)optics->seen[i % optics->axes] + 16 : 1e9;
-    Require(fabs(optics->shifts[i]) <= limit, "--shifts %s moves frame %d by %g pixels, far off the others",
+    Require(fabs(optics->shifts[i]) <= limit, "--shifts %s moves frame %d by %.6g pixels, far off the others",
             name, i / optics->axes, optics->shifts[i]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -35,6 +35,20 @@ PetscErrorCode ReadPrecision(const Options *options, const char *name, Precision
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ReadPrior(const Options *options, PriorSettings *prior) {
+  int kind = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OptionChoice(options, "prior", &kind));
+  prior->kind = kind;
+  PetscCall(ReadPrecision(options, "gamma-x", &prior->gamma_x));
+  PetscCall(ReadPrecision(options, "gamma-b", &prior->gamma_b));
+  Require(kind == PRIOR_LOG_ERF ||
+              !(OptionGiven(options, "gamma-b") || OptionGiven(options, "gamma-b-prior")),
+          "--gamma-b and its prior only go with --prior log-erf");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static bool IsAuto(const Options *options, const char *name) {
   return strcmp(OptionText(options, name), "auto") == 0;
 }
@@ -51,7 +65,7 @@ static PetscErrorCode ReadSolver(const Options *options, SolverSettings *solver)
   *solver = (SolverSettings){{0, (int)limit, untested ? PETSC_TRUE : PETSC_FALSE}, !plain};
   if (!IsAuto(options, "tolerance"))
     PetscCall(OptionPositive(options, "tolerance", &solver->solve.tolerance));
-  Require(solver->solve.tolerance < 1, "--tolerance %g: a relative residual must be below 1",
+  Require(solver->solve.tolerance < 1, "--tolerance %.6g: a relative residual must be below 1",
           solver->solve.tolerance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

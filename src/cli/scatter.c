@@ -96,20 +96,14 @@ static PetscErrorCode ReadSurvey(const Options *options, Survey *survey) {
 }
 
 static PetscErrorCode ReadSettings(const Options *options, ScatterSettings *settings) {
-  int lossy = 0, prior = 0;
+  int lossy = 0;
 
   PetscFunctionBegin;
   PetscCall(OptionChoice(options, "contrast", &lossy));
-  PetscCall(OptionChoice(options, "prior", &prior));
   settings->lossy = lossy;
-  settings->prior.kind = prior;
-  Require(prior == PRIOR_LOG_ERF ||
-              !(OptionGiven(options, "gamma-b") || OptionGiven(options, "gamma-b-prior")),
-          "--gamma-b and its prior only go with --prior log-erf");
   PetscCall(ReadPrecision(options, "gamma-n", &settings->gamma_n));
   PetscCall(ReadPrecision(options, "gamma-w", &settings->gamma_w));
-  PetscCall(ReadPrecision(options, "gamma-x", &settings->prior.gamma_x));
-  PetscCall(ReadPrecision(options, "gamma-b", &settings->prior.gamma_b));
+  PetscCall(ReadPrior(options, &settings->prior));
   PetscCall(ReadSurvey(options, &settings->survey));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

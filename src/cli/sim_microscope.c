@@ -47,16 +47,17 @@ PetscErrorCode ReadObjective(const Options *options, Objective *objective) {
   Require(aperture > 0 && wavelength > 0 && pixel > 0,
           "sim needs the optics: --na, --wavelength and --pixel-size, or else --psf");
   objective->cutoff = 2 * aperture * pixel / wavelength;
-  Require(objective->cutoff >= LEAST_CUTOFF && objective->cutoff <= GREATEST_CUTOFF,
-          "--na, --wavelength and --pixel-size put the cutoff at %.3g cycles a pixel, outside %g to %g; both "
-          "lengths "
-          "are in nm, and the pixel is measured in the specimen",
-          objective->cutoff, LEAST_CUTOFF, GREATEST_CUTOFF);
+  Require(
+      objective->cutoff >= LEAST_CUTOFF && objective->cutoff <= GREATEST_CUTOFF,
+      "--na, --wavelength and --pixel-size put the cutoff at %.3g cycles a pixel, outside %.6g to %.6g; both "
+      "lengths "
+      "are in nm, and the pixel is measured in the specimen",
+      objective->cutoff, LEAST_CUTOFF, GREATEST_CUTOFF);
   objective->attenuation = NAN;
   Require(strcmp(attenuation, "auto") == 0 ||
               (ParseNumbers(attenuation, "", 1, &objective->attenuation) && objective->attenuation >= 0 &&
                objective->attenuation <= GREATEST_ATTENUATION),
-          "--attenuation %s: give auto, or a number from 0 to %g", attenuation, GREATEST_ATTENUATION);
+          "--attenuation %s: give auto, or a number from 0 to %.6g", attenuation, GREATEST_ATTENUATION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

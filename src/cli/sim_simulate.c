@@ -47,7 +47,7 @@ static PetscErrorCode LayPatterns(const Options *options, uint64_t seed, Pattern
 
   PetscFunctionBegin;
   PetscCall(OptionPositive(options, "carrier", &frequency));
-  Require(frequency < 1, "--carrier %g must be below 1 cycle a frame pixel", frequency);
+  Require(frequency < 1, "--carrier %.6g must be below 1 cycle a frame pixel", frequency);
   Require(ParseNumbers(text, "", 1, &depth) && depth >= 0 && depth <= 1,
           "--depth %s: give a number from 0 to 1", text);
   for (int l = 0; l < patterns->frame_count; l++) {

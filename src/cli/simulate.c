@@ -79,7 +79,7 @@ static PetscErrorCode ReadSimulation(Options *options, Simulation *simulation) {
   PetscCall(ReadSize(options, simulation));
   Require(simulation->greatest_shift <=
               (double)PetscMax(simulation->optics.seen[0], simulation->optics.seen[1]),
-          "--max-shift %g is more than a whole frame", simulation->greatest_shift);
+          "--max-shift %.6g is more than a whole frame", simulation->greatest_shift);
   PetscCall(ReadOptics(options, &simulation->optics));
   PetscCall(RequireReplaceable(options));
   PetscFunctionReturn(PETSC_SUCCESS);

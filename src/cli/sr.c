@@ -133,29 +133,11 @@ static PetscErrorCode ReadEstimates(const Options *options, SrSettings *settings
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadPrior(const Options *options, SrSettings *settings) {
-  int kind = 0, hyper = 0;
-
-  PetscFunctionBegin;
-  PetscCall(OptionChoice(options, "prior", &kind));
-  PetscCall(OptionChoice(options, "hyper", &hyper));
-  PetscCall(ReadPrecision(options, "gamma-x", &settings->prior.gamma_x));
-  PetscCall(ReadPrecision(options, "gamma-b", &settings->prior.gamma_b));
-  Require(kind == PRIOR_LOG_ERF ||
-              !(OptionGiven(options, "gamma-b") || OptionGiven(options, "gamma-b-prior")),
-          "--gamma-b and its prior only go with --prior log-erf");
-  Require(!hyper || PriorIsGaussian(kind), "--hyper marginal needs a Gaussian prior, not --prior %s",
-          OptionText(options, "prior"));
-  settings->prior.kind = kind;
-  settings->marginal = hyper && !(settings->gamma_n.fixed && settings->prior.gamma_x.fixed);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   const bool imagined =
       OptionGiven(options, "dry-run") && OptionGiven(options, "size") && options->operands.count == 0;
   const char *saturation = OptionText(options, "saturation");
-  int noise = 0, offsets = 0;
+  int noise = 0, offsets = 0, hyper = 0;
   int64_t reference = REFERENCE_MEDIAN;
 
   PetscFunctionBegin;
@@ -168,13 +150,17 @@ static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   PetscCall(OptionChoice(options, "noise", &noise));
   PetscCall(OptionChoice(options, "offsets", &offsets));
   PetscCall(ReadPrecision(options, "gamma-n", &settings->gamma_n));
-  PetscCall(ReadPrior(options, settings));
+  PetscCall(ReadPrior(options, &settings->prior));
+  PetscCall(OptionChoice(options, "hyper", &hyper));
+  Require(!hyper || PriorIsGaussian(settings->prior.kind),
+          "--hyper marginal needs a Gaussian prior, not --prior %s", OptionText(options, "prior"));
   PetscCall(ReadEstimates(options, settings));
   Require(!noise || !settings->gamma_n.fixed,
           "--gamma-n holds one noise precision, so --noise per-frame has no use");
   settings->reference = (int)reference;
   settings->noise_per_frame = noise;
   settings->offsets = offsets;
+  settings->marginal = hyper && !(settings->gamma_n.fixed && settings->prior.gamma_x.fixed);
   settings->outliers = OptionGiven(options, "outliers");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

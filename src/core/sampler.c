@@ -192,7 +192,7 @@ PetscErrorCode PofSamplerSetHooks(PofSampler sampler, PofSamplerHooks hooks) {
 
 PetscErrorCode PofSamplerSetSolve(PofSampler sampler, PofSolveSettings settings) {
   PetscFunctionBegin;
-  Require(settings.tolerance >= 0 && settings.tolerance < 1, "a tolerance must be below 1, not %g",
+  Require(settings.tolerance >= 0 && settings.tolerance < 1, "a tolerance must be below 1, not %.6g",
           settings.tolerance);
   Require(settings.max_iterations >= 0, "CG cannot take %d steps", settings.max_iterations);
   sampler->settings = settings;

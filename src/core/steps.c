@@ -28,7 +28,8 @@ PetscErrorCode PofGibbsAddPrecisionStep(PofGibbs gibbs, const char *name, PofTer
 
   PetscFunctionBegin;
   Require(prior.shape >= 0 && prior.rate >= 0,
-          "the prior of %s has shape %g and rate %g; neither can be negative", name, prior.shape, prior.rate);
+          "the prior of %s has shape %.6g and rate %.6g; neither can be negative", name, prior.shape,
+          prior.rate);
   PetscCall(PofGibbsAddScalars(gibbs, name, POF_PARAMETER, term->components, term->precisions));
   PetscCall(PetscNew(&step));
   *step = (PrecisionStep){.term = term, .prior = prior};

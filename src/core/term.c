@@ -44,7 +44,7 @@ PetscErrorCode PofTermSetWeights(PofTerm term, Vec weights) {
 
   PetscFunctionBegin;
   if (weights) PetscCall(VecMin(weights, NULL, &least));
-  Require(least >= 0, "a term has the weight %g; weights cannot be negative", least);
+  Require(least >= 0, "a term has the weight %.6g; weights cannot be negative", least);
   CallTogether(CommOf(term->M), FitsRows(term->S ? term->S : term->M, weights, "weights"));
   PetscCall(VecHold(weights, &term->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +79,8 @@ PetscErrorCode PofTermSetComponents(PofTerm term, int count) {
 
 PetscErrorCode PofTermSetPrecision(PofTerm term, double precision) {
   PetscFunctionBegin;
-  Require(precision > 0 && isfinite(precision), "a precision must be positive and finite, not %g", precision);
+  Require(precision > 0 && isfinite(precision), "a precision must be positive and finite, not %.6g",
+          precision);
   for (int c = 0; c < term->components; c++) term->precisions[c] = precision;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -242,7 +243,7 @@ PetscErrorCode PofTermDrawPrecisions(PofTerm term, Vec x, PofGammaPrior prior, P
   PetscCallMPI(MPI_Bcast(term->precisions, term->components, MPI_DOUBLE, 0, comm));
   for (int c = 0; c < term->components; c++)
     PetscCheck(term->precisions[c] > 0 && isfinite(term->precisions[c]), PETSC_COMM_SELF, PETSC_ERR_FP,
-               "a precision ran away to %g: the data do not bound it, so fix it or give it a proper prior",
+               "a precision ran away to %.6g: the data do not bound it, so fix it or give it a proper prior",
                term->precisions[c]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

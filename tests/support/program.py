@@ -17,6 +17,7 @@ DATA = Path(os.environ.get("POFIELD_DATA", ROOT.parent / "shared/data")).resolve
 SESSIONS = tempfile.TemporaryDirectory(prefix="ompi-", ignore_cleanup_errors=True)
 ENVIRONMENT = dict(
     os.environ,
+    POFIELD=str(PROGRAM),
     OMPI_ALLOW_RUN_AS_ROOT="1",
     OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
     OMPI_MCA_rmaps_base_oversubscribe="1",

@@ -72,10 +72,10 @@ static PetscErrorCode CheckData(const FieldSettings *settings) {
   Require(!sampled || (data->count > 2 && spread > 0),
           "%s has %s, too little to learn from; give --std and --noise", settings->data_name,
           data->count > 2 ? "one value throughout" : "under three values");
-  Require(spread < 1e60 && (spread > 1e-60 || !sampled), "%s has values from %g to %g; change their unit",
+  Require(spread < 1e60 && (spread > 1e-60 || !sampled), "%s has values from %.6g to %.6g; change their unit",
           settings->data_name, data->least, data->greatest);
   Require(settings->gamma_n.fixed * PetscSqr(LEAST_NOISE * deviation) <= 1.001,
-          "the noise must be at least %g, a millionth of the field's spread", LEAST_NOISE * deviation);
+          "the noise must be at least %.6g, a millionth of the field's spread", LEAST_NOISE * deviation);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,7 +89,7 @@ PetscErrorCode FieldPlan(MPI_Comm comm, FieldSettings *settings) {
     Require(settings->ranges.count == (double)Volume(map->shape) && settings->ranges.least > 0,
             "--range-map %s must hold a positive range at every pixel", GriddedName(map));
     Require(settings->ranges.greatest <= 1e4 * settings->ranges.least,
-            "--range-map %s runs from %g to %g; ranges can differ 10000-fold at most", GriddedName(map),
+            "--range-map %s runs from %.6g to %.6g; ranges can differ 10000-fold at most", GriddedName(map),
             settings->ranges.least, settings->ranges.greatest);
   }
   if (settings->image.values) PetscCall(GriddedSurvey(comm, &settings->image, &settings->data));

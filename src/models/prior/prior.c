@@ -60,6 +60,6 @@ PetscErrorCode PriorDrawRate(Prior *prior, Precision setting, double shape, doub
     prior->rate = PofStreamGamma(stream, 0, setting.prior.shape + shape) / (setting.prior.rate + sum);
   PetscCallMPI(MPI_Bcast(&prior->rate, 1, MPI_DOUBLE, 0, comm));
   PetscCheck(prior->rate > 0 && isfinite(prior->rate), comm, PETSC_ERR_FP,
-             "the prior's rate ran away to %g: fix it, or give it a proper prior", prior->rate);
+             "the prior's rate ran away to %.6g: fix it, or give it a proper prior", prior->rate);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -76,7 +76,7 @@ static PetscErrorCode CleanRows(const TermSettings *term, Vec weights, Vec mean)
   for (PetscInt i = 0; i < end - first; i++) {
     if (!isfinite(m[i])) w[i] = 0;
     Require(w[i] >= 0 && isfinite(w[i]),
-            "%s: weight %" PetscInt_FMT " is %g; weights must be finite and not negative", term->weights,
+            "%s: weight %" PetscInt_FMT " is %.6g; weights must be finite and not negative", term->weights,
             first + i + 1, w[i]);
     if (w[i] == 0) m[i] = 0;
   }

@@ -83,7 +83,7 @@ static PetscErrorCode MeasureLevels(Sim *sim) {
   Require(sim->spread > 1e-9 * fabs(sim->level), "%s: the frames are constant",
           StackGetName(settings->burst.frames, 0));
   Require(sim->spread > 1e-50 && sim->spread < 1e50,
-          "%s: values that vary by %g are out of range; rescale them",
+          "%s: values that vary by %.6g are out of range; rescale them",
           StackGetName(settings->burst.frames, 0), sim->spread);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,7 +50,7 @@ static PetscErrorCode Guess(Channel *channel) {
       "%s: the frames are constant%s, so the precisions cannot be estimated; give --gamma-n and --gamma-x",
       name, settings->channels > 1 ? " in one colour" : "");
   Require(variance == 0 || (variance * weight > 1e-100 && variance * weight < 1e100),
-          "%s: values that vary by %g are out of range; rescale them", name, sqrt(variance));
+          "%s: values that vary by %.6g are out of range; rescale them", name, sqrt(variance));
   const double gamma_n =
       settings->gamma_n.fixed ? settings->gamma_n.fixed : 100 / (variance > 0 ? variance : 1) / weight;
   PetscCall(PofTermSetPrecision(channel->likelihood, gamma_n));

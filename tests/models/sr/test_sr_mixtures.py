@@ -28,12 +28,9 @@ def centred_misfit(x, y):
     return ((residual - residual.mean(0)) ** 2).sum(0)
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
-def test_total_variation(ranks):
+def test_total_variation():
     y = [0, 0.4, 3, -1]
-    samples = observe_directly(
-        np.reshape(y, (1, 2, 2)), "--prior tv --gamma-n 1 --gamma-x-prior 4,3", 4000, ranks
-    )
+    samples = observe_directly(np.reshape(y, (1, 2, 2)), "--prior tv --gamma-n 1 --gamma-x-prior 4,3", 4000)
     x = np.array(np.meshgrid([0], *[centre + np.linspace(-7, 7, 81) for centre in y[1:]], indexing="ij"))[
         :, 0
     ]
@@ -82,11 +79,11 @@ def test_the_gradient_prior():
     )
 
 
-@pytest.mark.parametrize("options, ranks", [("", 1), ("--hyper marginal", 3)])
-def test_student_noise(options, ranks):
+@pytest.mark.parametrize("options", ["", "--hyper marginal"])
+def test_student_noise(options):
     y = np.array([[0.3, 1.2], [-0.4, 0.8], [0.1, 9.0], [0.6, 1.5]])
     words = f"--outliers --gamma-x 0.05 --gamma-n-prior 5,2 {options}"
-    samples = observe_directly(y[:, :, None], words, 4000, ranks)[..., 0]
+    samples = observe_directly(y[:, :, None], words, 4000)[..., 0]
     a, b, log_n = np.meshgrid(
         np.linspace(-3, 4, 61), np.linspace(-2, 7, 71), np.linspace(-2.5, 2.5, 41), indexing="ij"
     )
