@@ -12,7 +12,7 @@ enum { CACHE_LINE = 64, HUGE_PAGE = 1 << 21, STAGGER = 17 * CACHE_LINE };
 
 typedef struct {
   void *block;
-  size_t size;
+  size_t size, mapped; /* large arrays are mapped, so that they go back to the system when freed */
 } Header;
 
 static PetscErrorCode Allocate(size_t size, PetscBool clear, PETSC_UNUSED int line,
@@ -21,24 +21,31 @@ static PetscErrorCode Allocate(size_t size, PetscBool clear, PETSC_UNUSED int li
   static unsigned large_count;
   const bool large = size >= HUGE_PAGE;
   const size_t lead = CACHE_LINE + (large ? large_count++ % 32 * STAGGER : 0);
-  void *block;
+  Header header = {.size = size, .mapped = large ? size + lead + HUGE_PAGE : 0};
 
   *memory = NULL;
   if (size == 0) return PETSC_SUCCESS;
-  PetscCheck(size + lead > size && posix_memalign(&block, large ? HUGE_PAGE : CACHE_LINE, size + lead) == 0,
-             PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
+  if (large)
+    header.block = mmap(NULL, header.mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  else if (posix_memalign(&header.block, CACHE_LINE, size + lead) != 0) header.block = MAP_FAILED;
+  PetscCheck(size < SIZE_MAX / 2 && header.block != MAP_FAILED, PETSC_COMM_SELF, PETSC_ERR_MEM,
+             "out of memory");
+  char *start = (char *)header.block + (large ? -(uintptr_t)header.block % HUGE_PAGE : 0);
 #ifdef MADV_HUGEPAGE
-  if (large) madvise(block, (size + lead) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+  if (large) madvise(start, (size + lead) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
 #endif
-  *memory = (char *)block + lead;
-  ((Header *)*memory)[-1] = (Header){block, size};
-  if (clear) memset(*memory, 0, size);
+  *memory = start + lead;
+  ((Header *)*memory)[-1] = header;
+  if (clear && !large) memset(*memory, 0, size);
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Release(void *memory, PETSC_UNUSED int line, PETSC_UNUSED const char *function,
                               PETSC_UNUSED const char *file) {
-  if (memory) free(((Header *)memory)[-1].block);
+  const Header header = memory ? ((Header *)memory)[-1] : (Header){0};
+
+  if (header.mapped) munmap(header.block, header.mapped);
+  else free(header.block);
   return PETSC_SUCCESS;
 }
 
@@ -53,7 +60,10 @@ static PetscErrorCode Reallocate(size_t size, int line, const char *function, co
 
 void UseLargePages(void) {
 #ifdef M_MMAP_THRESHOLD
-  mallopt(M_MMAP_THRESHOLD, HUGE_PAGE); /* so that freed arrays go back to the system */
+  /* FFTW takes a buffer for each transposition; were it mapped afresh, its page faults would cost as much
+   * again. */
+  mallopt(M_MMAP_THRESHOLD, 16 * HUGE_PAGE);
+  mallopt(M_TRIM_THRESHOLD, 32 * HUGE_PAGE);
 #endif
   (void)PetscMallocSet(Allocate, Release, Reallocate);
 }
