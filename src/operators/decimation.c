@@ -180,7 +180,8 @@ PetscErrorCode DecimationFromFrames(Decimation *decimation, InsertMode mode, Vec
   PetscCall(GetWaves(x, &waves));
   Unfold(decimation, mode == ADD_VALUES, waves);
   PetscCall(RestoreWaves(x, &waves));
-  /* Rounding leaves a part that no real field has. CG cannot remove it, and under a large mean it is not small. */
+  /* Rounding leaves a part that no real field has. CG cannot remove it, and under a large mean it is not
+   * small. */
   PetscCall(SpectrumSymmetrise(decimation->spectrum, x));
   PetscCall(PetscLogEventEnd(decimation->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
