@@ -61,6 +61,15 @@ POF_EXPORT PetscErrorCode PofGibbsAddVector(PofGibbs gibbs, const char *name, Ve
 POF_EXPORT PetscErrorCode PofGibbsAddField(PofGibbs gibbs, const char *name, int axes, const int64_t shape[],
                                            Vec field);
 
+/* Collective. Gives a field's mean and variance over the sweeps after burn-in, of which there is at least
+ * one. */
+typedef PetscErrorCode (*PofMomentsHook)(void *context, PofGibbs gibbs, Vec mean, Vec variance);
+
+/* For a field whose moments follow from the traces. The sweeps then leave it alone, and the hook runs when
+ * the moments are asked for or checkpointed. */
+POF_EXPORT PetscErrorCode PofGibbsSetMomentsHook(PofGibbs gibbs, Vec field, PofMomentsHook hook,
+                                                 void *context);
+
 /* Names a setting, or (collective) a vector of data, that a checkpoint must share with the run that resumes
  * it. A refusal quotes the name. */
 POF_EXPORT PetscErrorCode PofGibbsAddSetting(PofGibbs gibbs, const char *name, const char *value);
@@ -73,7 +82,7 @@ POF_EXPORT PetscErrorCode PofGibbsRun(PofGibbs gibbs, int64_t sweeps);
 POF_EXPORT PetscErrorCode PofGibbsGetSweepCount(PofGibbs gibbs, int64_t *sweeps);
 
 /* The first trace or field of that name, which the chain owns. A trace reads values[sweep * count + i],
- * burn-in included, and lasts until the next sweep. */
+ * burn-in included, and lasts until the next sweep. Getting moments is collective. */
 POF_EXPORT PetscErrorCode PofGibbsGetTrace(PofGibbs gibbs, const char *name, int *count,
                                            const double **values);
 POF_EXPORT PetscErrorCode PofGibbsGetMoments(PofGibbs gibbs, const char *name, PofMoments *moments);

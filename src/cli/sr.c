@@ -19,6 +19,8 @@ static const Option sr_options[] = {
     {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on the prior's precision [Jeffreys]", 0},
     {"hyper", "gibbs|marginal", "gibbs", "marginal integrates the field out, and mixes faster on few data",
      0},
+    {"moments", "auto|draws", "auto",
+     "auto takes the mean and error bars from a closed form, if there is one", 0},
     {"prior", "laplacian|gradient|tv|log-erf", "laplacian", "tv and log-erf keep edges sharp", 0},
     {"gamma-b", "V", NULL, "under log-erf, hold the rate of its Laplace part fixed", 0},
     {"gamma-b-prior", "SHAPE,RATE", NULL, "Gamma prior on that rate [Jeffreys]", 0},
@@ -137,7 +139,7 @@ static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   const bool imagined =
       OptionGiven(options, "dry-run") && OptionGiven(options, "size") && options->operands.count == 0;
   const char *saturation = OptionText(options, "saturation");
-  int noise = 0, offsets = 0, hyper = 0;
+  int noise = 0, offsets = 0, hyper = 0, draws = 0;
   int64_t reference = REFERENCE_MEDIAN;
 
   PetscFunctionBegin;
@@ -154,6 +156,7 @@ static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   PetscCall(OptionChoice(options, "hyper", &hyper));
   Require(!hyper || PriorIsGaussian(settings->prior.kind),
           "--hyper marginal needs a Gaussian prior, not --prior %s", OptionText(options, "prior"));
+  PetscCall(OptionChoice(options, "moments", &draws));
   PetscCall(ReadEstimates(options, settings));
   Require(!noise || !settings->gamma_n.fixed,
           "--gamma-n holds one noise precision, so --noise per-frame has no use");
@@ -161,6 +164,7 @@ static PetscErrorCode ReadSettings(Options *options, SrSettings *settings) {
   settings->noise_per_frame = noise;
   settings->offsets = offsets;
   settings->marginal = hyper && !(settings->gamma_n.fixed && settings->prior.gamma_x.fixed);
+  settings->average_draws = draws || OptionGiven(options, "keep-every");
   settings->outliers = OptionGiven(options, "outliers");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

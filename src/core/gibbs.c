@@ -112,6 +112,19 @@ PetscErrorCode PofGibbsAddField(PofGibbs gibbs, const char *name, int axes, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PofGibbsSetMomentsHook(PofGibbs gibbs, Vec v, PofMomentsHook hook, void *context) {
+  GibbsField *field = gibbs->fields, *end = field + gibbs->field_count;
+
+  PetscFunctionBegin;
+  RequireUnstarted(gibbs, "a hook for moments");
+  while (field < end && field->v != v) field++;
+  Require(field < end, "a hook for moments needs a vector that was added as a field");
+  field->hook = hook;
+  field->context = context;
+  field->moments->of_laws = hook != NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PofGibbsAddSetting(PofGibbs gibbs, const char *name, const char *value) {
   GibbsSetting *setting;
 
@@ -182,7 +195,7 @@ static PetscErrorCode Sweep(PofGibbs gibbs) {
   if (gibbs->sweeps >= gibbs->burn_in) {
     PetscCall(RunSteps(gibbs, POF_BEFORE_MOMENTS));
     for (int i = 0; i < gibbs->field_count; i++)
-      PetscCall(PofMomentsAdd(gibbs->fields[i].moments, gibbs->fields[i].v));
+      if (!gibbs->fields[i].hook) PetscCall(PofMomentsAdd(gibbs->fields[i].moments, gibbs->fields[i].v));
   }
   gibbs->sweeps++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -206,6 +219,26 @@ PetscErrorCode GibbsRestore(PofGibbs gibbs, int64_t sweeps) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode GibbsSettleMoments(PofGibbs gibbs) {
+  const int64_t count = gibbs->sweeps - gibbs->burn_in;
+
+  PetscFunctionBegin;
+  for (const GibbsField *field = gibbs->fields; field < gibbs->fields + gibbs->field_count; field++) {
+    PofMoments moments = field->moments;
+    if (!field->hook || moments->count >= count) continue;
+    PetscCall(field->hook(field->context, gibbs, moments->mean, moments->scatter));
+    PetscCall(VecScale(moments->scatter, (double)count));
+    moments->count = count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const double *GibbsTraceOf(PofGibbs gibbs, const double values[]) {
+  for (int i = 0; i < gibbs->scalars_count; i++)
+    if (gibbs->scalars[i].values == values) return gibbs->scalars[i].trace;
+  return NULL;
+}
+
 PetscErrorCode PofGibbsGetSweepCount(PofGibbs gibbs, int64_t *sweeps) {
   PetscFunctionBegin;
   *sweeps = gibbs->sweeps;
@@ -225,6 +258,7 @@ PetscErrorCode PofGibbsGetTrace(PofGibbs gibbs, const char *name, int *count, co
 
 PetscErrorCode PofGibbsGetMoments(PofGibbs gibbs, const char *name, PofMoments *moments) {
   PetscFunctionBegin;
+  PetscCall(GibbsSettleMoments(gibbs));
   for (int i = 0; i < gibbs->field_count; i++) {
     if (strcmp(gibbs->fields[i].name, name) != 0) continue;
     *moments = gibbs->fields[i].moments;

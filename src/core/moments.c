@@ -20,18 +20,33 @@ PetscErrorCode PofMomentsDestroy(PofMoments *moments) {
 }
 
 /* Welford's update, which loses no digits to a large mean. */
-VECTORISED static void Update(PetscInt size, double share, const double *restrict x, double *restrict mean,
-                              double *restrict scatter) {
+VECTORISED static void Update(PetscInt size, double weight, double share, const double *restrict x,
+                              double *restrict mean, double *restrict scatter) {
   for (PetscInt i = 0; i < size; i++) {
     const double departure = x[i] - mean[i];
     mean[i] += share * departure;
-    scatter[i] += (1 - share) * departure * departure;
+    scatter[i] += weight * (1 - share) * departure * departure;
   }
 }
 
-PetscErrorCode PofMomentsAdd(PofMoments moments, Vec x) {
+PetscErrorCode Welford(Vec x, double weight, double total, Vec mean, Vec scatter) {
   const double *values;
-  double *mean, *scatter;
+  double *means, *scatters;
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &size));
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(VecGetArray(mean, &means));
+  PetscCall(VecGetArray(scatter, &scatters));
+  Update(size, weight, weight / total, values, means, scatters);
+  PetscCall(VecRestoreArray(scatter, &scatters));
+  PetscCall(VecRestoreArray(mean, &means));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofMomentsAdd(PofMoments moments, Vec x) {
   PetscInt size, expected;
 
   PetscFunctionBegin;
@@ -39,13 +54,7 @@ PetscErrorCode PofMomentsAdd(PofMoments moments, Vec x) {
   PetscCall(VecGetLocalSize(moments->mean, &expected));
   PetscCheck(size == expected, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
              "a sample has %" PetscInt_FMT " local entries, not %" PetscInt_FMT, size, expected);
-  PetscCall(VecGetArrayRead(x, &values));
-  PetscCall(VecGetArray(moments->mean, &mean));
-  PetscCall(VecGetArray(moments->scatter, &scatter));
-  Update(size, 1 / (double)++moments->count, values, mean, scatter);
-  PetscCall(VecRestoreArray(moments->scatter, &scatter));
-  PetscCall(VecRestoreArray(moments->mean, &mean));
-  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCall(Welford(x, 1, (double)++moments->count, moments->mean, moments->scatter));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +62,7 @@ PetscErrorCode PofMomentsGet(PofMoments moments, Vec mean, Vec deviation) {
   PetscFunctionBegin;
   if (mean) PetscCall(VecCopy(moments->mean, mean));
   if (deviation) {
-    PetscCall(VecAXPBY(deviation, 1 / (double)PetscMax(moments->count - 1, 1), 0, moments->scatter));
+    PetscCall(VecAXPBY(deviation, 1 / MomentsDivisor(moments, moments->count), 0, moments->scatter));
     PetscCall(VecSqrtAbs(deviation));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,7 +33,16 @@ struct PofSamplerData {
 struct PofMomentsData {
   int64_t count;
   Vec mean, scatter; /* scatter is the sum of squared departures from the mean */
+  bool of_laws;      /* they are those of `count` laws, and not of as many draws */
 };
+
+/* What divides the scatter of `count` sweeps to give the variance. */
+INLINE double MomentsDivisor(PofMoments moments, int64_t count) {
+  return (double)PetscMax(moments->of_laws ? count : count - 1, 1);
+}
+
+/* Adds x to a running mean and scatter. `total` is the sum of the weights so far, this one included. */
+PetscErrorCode Welford(Vec x, double weight, double total, Vec mean, Vec scatter);
 
 typedef struct {
   char *name;
@@ -63,6 +72,8 @@ typedef struct {
   int64_t shape[POF_MAX_AXES];
   Vec v;
   PofMoments moments;
+  PofMomentsHook hook;
+  void *context;
 } GibbsField;
 
 typedef struct {
@@ -89,6 +100,12 @@ PetscErrorCode GibbsReserve(PofGibbs gibbs, int64_t sweeps);
 /* Collective. Takes up the chain after `sweeps` sweeps, once its named state has been filled in. */
 PetscErrorCode GibbsRestore(PofGibbs gibbs, int64_t sweeps);
 
+/* Collective. Runs the hooks of those moments that are behind the sweeps. */
+PetscErrorCode GibbsSettleMoments(PofGibbs gibbs);
+
+/* The trace of the scalars that were added at this address, or NULL. */
+const double *GibbsTraceOf(PofGibbs gibbs, const double values[]);
+
 INLINE int64_t GibbsFieldSize(const GibbsField *field) {
   int64_t size = 1;
   for (int a = 0; a < field->axes; a++) size *= field->shape[a];
@@ -105,4 +122,12 @@ INLINE int GibbsChannels(PofGibbs gibbs, int i) {
     channels++;
   }
   return channels;
+}
+
+/* The next field that shares the name of field i, or the number of fields if none does. */
+INLINE int GibbsNextChannel(PofGibbs gibbs, int i) {
+  int next = i + 1;
+
+  while (next < gibbs->field_count && strcmp(gibbs->fields[next].name, gibbs->fields[i].name) != 0) next++;
+  return next;
 }

@@ -84,7 +84,8 @@ static PetscErrorCode Pool(const Result *result, int field, int64_t first, int64
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(count, &own_mean, count, &own_scatter, count, &centre, count, &scatter));
-  for (int channel = 0; channel < channels; channel++) {
+  for (int channel = 0; channel < channels; channel++, field = GibbsNextChannel(result->gibbs, field)) {
+    const double divisor = MomentsDivisor(result->gibbs->fields[field].moments, (int64_t)length * chains);
     for (int c = 0; c < chains; c++) {
       PetscCall(DatasetRead(result->checkpoint, CheckpointKey(c, "mean", name, channel).text, first, count,
                             own_mean));
@@ -97,8 +98,7 @@ static PetscErrorCode Pool(const Result *result, int field, int64_t first, int64
       }
     }
     for (int64_t i = 0; i < count && mean; i++) mean[i * channels + channel] = centre[i];
-    for (int64_t i = 0; i < count && std; i++)
-      std[i * channels + channel] = sqrt(scatter[i] / fmax(length * chains - 1, 1));
+    for (int64_t i = 0; i < count && std; i++) std[i * channels + channel] = sqrt(scatter[i] / divisor);
   }
   PetscCall(PetscFree4(own_mean, own_scatter, centre, scatter));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -116,9 +116,8 @@ PetscErrorCode SamplesKeep(const Samples *samples, PofGibbs gibbs) {
 
   PetscFunctionBegin;
   if (sample < 0 || (gibbs->sweeps - gibbs->burn_in) % samples->every) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int i = 0, channel = 0; i < gibbs->field_count; i++)
-    if (strcmp(gibbs->fields[i].name, gibbs->fields[0].name) == 0)
-      PetscCall(KeepPlane(samples, Place(gibbs, sample, channel++, 0), gibbs->fields[i].v));
+  for (int i = 0, channel = 0; i < gibbs->field_count; i = GibbsNextChannel(gibbs, i))
+    PetscCall(KeepPlane(samples, Place(gibbs, sample, channel++, 0), gibbs->fields[i].v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -118,6 +118,46 @@ PetscErrorCode AliasFrameEnergies(const AliasBlocks *blocks, Vec x, double energ
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A phase reads e x off the aliases, where e is a row of its mixing matrix; its variance is |L^-1 e'|^2. */
+INLINE void SumMoments(int P, const AliasBlocks *blocks, const Decimation *phases, Wave mean[],
+                       double sums[]) {
+  const Spectrum *spectrum = blocks->frames->spectrum;
+  const Scratch scratch = ScratchOf(P, blocks);
+
+  for (int64_t pack = 0; pack < spectrum->packs; pack++) {
+    AliasFactor(P, blocks, pack, scratch.L);
+    Information(P, blocks, pack, scratch, mean + pack * P);
+    BandSolve(P, P - 1, scratch.L, mean + pack * P);
+    for (int p = 0; p < P; p++) {
+      Lanes variance = {0};
+      for (int a = 0; a < P; a++) scratch.x[a] = Conjugate(MixingOf(phases, pack)[p * P + a]);
+      BandForward(P, P - 1, scratch.L, scratch.x);
+      for (int a = 0; a < P; a++) variance += Power(scratch.x[a]);
+      sums[p] += LaneSum(spectrum->scales[pack] * spectrum->scales[pack] * variance);
+    }
+  }
+}
+
+VECTORISED static void LocalMoments(const AliasBlocks *blocks, const Decimation *phases, Wave mean[],
+                                    double sums[]) {
+  WithAliasCount(blocks->frames->spectrum->aliases, SumMoments, blocks, phases, mean, sums);
+}
+
+PetscErrorCode AliasMoments(const AliasBlocks *blocks, const Decimation *phases, Vec mean,
+                            double variances[]) {
+  Spectrum *spectrum = blocks->frames->spectrum;
+  Wave *waves;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(variances, spectrum->aliases));
+  PetscCall(GetWaves(mean, &waves));
+  LocalMoments(blocks, phases, waves, variances);
+  PetscCall(RestoreWaves(mean, &waves));
+  SumOverRanks(CommOf(mean), spectrum->aliases, variances);
+  for (int p = 0; p < spectrum->aliases; p++) variances[p] /= (double)Volume(spectrum->grid.cells);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A long product of positive numbers, with its exponent kept apart: far cheaper than a sum of logarithms. */
 typedef struct {
   Lanes mantissa;

@@ -19,6 +19,11 @@ PetscErrorCode AliasPerturb(const AliasBlocks *blocks, const PofStream *stream, 
 /* |y_k - H_k x|^2 for each frame, by Parseval. */
 PetscErrorCode AliasFrameEnergies(const AliasBlocks *blocks, Vec x, double energies[]);
 
+/* Q^-1 b, and the variance of a pixel under Q^-1. That depends only on the pixel's phase in its cell: there
+ * is one for each frame of `phases`. */
+PetscErrorCode AliasMoments(const AliasBlocks *blocks, const Decimation *phases, Vec mean,
+                            double variances[]);
+
 /* With the field integrated out, the frames have the density  const exp(-(log_determinant + misfit) / 2). */
 typedef struct {
   double log_determinant; /* of Q */

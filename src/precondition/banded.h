@@ -28,14 +28,19 @@ INLINE void BandFactor(int size, int band, Wave A[]) {
   }
 }
 
-/* v becomes A^-1 v, given the factor. */
-INLINE void BandSolve(int size, int band, const Wave L[], Wave v[restrict]) {
+/* v becomes L^-1 v. */
+INLINE void BandForward(int size, int band, const Wave L[], Wave v[restrict]) {
   for (int i = 0; i < size; i++) {
     const Wave *row = L + BandRow(band, i);
     Wave sum = v[i];
     for (int j = PetscMax(i - band, 0); j < i; j++) sum = MinusTimes(sum, row[j], v[j]);
     v[i] = Scaled(row[i].im, sum);
   }
+}
+
+/* v becomes A^-1 v, given the factor. */
+INLINE void BandSolve(int size, int band, const Wave L[], Wave v[restrict]) {
+  BandForward(size, band, L, v);
   for (int i = size - 1; i >= 0; i--) {
     const Wave *row = L + BandRow(band, i);
     const Wave known = v[i] = Scaled(row[i].im, v[i]);

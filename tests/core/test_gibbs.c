@@ -55,6 +55,34 @@ TEST(moments_leave_out_the_burn_in_and_survive_a_large_mean) {
   OK(PofGibbsDestroy(&gibbs) || VecDestroy(&counter.field));
 }
 
+static PetscErrorCode CountCalls(void *calls, PETSC_UNUSED PofGibbs gibbs, Vec mean, Vec variance) {
+  return VecSet(mean, ++*(int *)calls) || VecSet(variance, 9);
+}
+
+TEST(a_hook_gives_the_moments_once_for_each_length_of_chain) {
+  const int64_t lengths[] = {4, 5, 5, 8};
+  const double means[] = {0, 1, 1, 2};
+  double got[2];
+  int calls = 0;
+  PofMoments moments;
+  Counter counter;
+  PofGibbs gibbs = Build(0, &counter);
+
+  assert_refused(PofGibbsSetMomentsHook(gibbs, NULL, CountCalls, &calls), "added as a field");
+  OK(PofGibbsSetMomentsHook(gibbs, counter.field, CountCalls, &calls));
+  for (int i = 0; i < 4; i++) {
+    OK(PofGibbsRun(gibbs, lengths[i]));
+    OK(PofGibbsGetMoments(gibbs, "field", &moments));
+    OK(PofMomentsGet(moments, counter.field, NULL));
+    GatherAll(counter.field, got);
+    assert_close(got[1], means[i], 0);
+    OK(PofMomentsGet(moments, NULL, counter.field));
+    GatherAll(counter.field, got);
+    assert_close(got[1], i ? 3 : 0, 1e-14);
+  }
+  OK(PofGibbsDestroy(&gibbs) || VecDestroy(&counter.field));
+}
+
 TEST(streams_depend_on_the_chain_and_the_sweep_alone) {
   const double *traces[3];
   Counter counters[3];
@@ -72,4 +100,5 @@ TEST(streams_depend_on_the_chain_and_the_sweep_alone) {
 }
 
 TEST_MAIN(cmocka_unit_test(moments_leave_out_the_burn_in_and_survive_a_large_mean),
+          cmocka_unit_test(a_hook_gives_the_moments_once_for_each_length_of_chain),
           cmocka_unit_test(streams_depend_on_the_chain_and_the_sweep_alone))

@@ -117,6 +117,9 @@ PetscErrorCode FrameEnergies(Channel *channel, Vec x, double squares[]);
 /* Sets the alias blocks to the current precisions, with these weights for the frames. */
 void SetBlocks(Channel *channel, const double weights[], double gamma_x);
 
+/* closed_form.c: a PofMomentsHook, for even weights and with nothing sampled but two precisions. */
+PetscErrorCode MomentsInClosedForm(void *channel, PofGibbs gibbs, Vec mean, Vec variance);
+
 /* anchor.c: when the preconditioner is rebuilt. */
 PetscErrorCode AnchorCreate(Channel *channel, PofGibbs gibbs);
 PetscErrorCode UpdatePreconditioner(Channel *channel);

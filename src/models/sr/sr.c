@@ -66,15 +66,34 @@ static PetscErrorCode MakeImage(PETSC_UNUSED const PofSweep *sweep, void *contex
   return FourierToPixels(channel->camera.fourier, channel->x, &channel->camera.image, channel->image);
 }
 
-static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
+static bool HasClosedForm(const Channel *channel) {
   const SrSettings *settings = channel->settings;
+  return channel->even && channel->solver->precondition && PriorIsGaussian(settings->prior.kind) &&
+         channel->noise_count == 1 && !settings->offsets && !IsMyopic(settings);
+}
+
+static PetscErrorCode AddImage(Channel *channel, PofGibbs gibbs) {
   const Grid *image = &channel->camera.image;
+  Decimation *phases = channel->camera.fourier->phases;
 
   PetscFunctionBegin;
   PetscCall(GridCreateVec(image, 1, &channel->image));
-  PetscCall(DecimationMakeFft(channel->camera.fourier->phases)); /* planning belongs to the set-up */
-  PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, channel));
   PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, channel->image));
+  if (HasClosedForm(channel) && !channel->settings->average_draws) {
+    phases->use = FFT_SELDOM;
+    PetscCall(PofGibbsSetMomentsHook(gibbs, channel->image, MomentsInClosedForm, channel));
+  } else {
+    PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, channel));
+  }
+  PetscCall(DecimationMakeFft(phases)); /* planning belongs to the set-up */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
+  const SrSettings *settings = channel->settings;
+
+  PetscFunctionBegin;
+  PetscCall(AddImage(channel, gibbs));
   PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", StartChannel, channel));
   if (settings->marginal && channel->noise_count == 1)
     PetscCall(PofGibbsAddScalars(gibbs, "gamma_n", POF_PARAMETER, 1, channel->gamma_n));

@@ -19,6 +19,7 @@ typedef struct {
   int channels;
   int reference; /* a frame, or REFERENCE_MEDIAN */
   bool noise_per_frame, offsets, marginal, outliers, estimate_shifts;
+  bool average_draws; /* even where the moments have a closed form */
   enum { PSF_KNOWN, PSF_COMMON, PSF_PER_AXIS } estimate_psf;
   Precision gamma_n;
   PriorSettings prior;

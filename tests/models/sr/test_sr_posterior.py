@@ -42,6 +42,40 @@ def test_the_full_covariance_with_periodic_borders(problem, ranks):
     np.testing.assert_allclose([samples.mean(0), samples.std(0, ddof=1)], [mean, std], rtol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "problem, options, ranks",
+    [
+        (Small((4, 5), (2, 2)), "--sweeps 60", 3),
+        (Small((5, 3), (1, 3), area=False), "--sweeps 25 --hyper marginal --chains 3", 2),
+        (Small((2, 3, 2), (2, 1, 2)), "--sweeps 40 --checkpoint-every 7", 3),
+        (Small((1, 17), (1, 2)), "--sweeps 11", 2),
+        (Small((3, 3), (3, 2), count=2), "--sweeps 300 --hyper marginal", 1),  # the precisions wander far
+    ],
+)
+def test_moments_in_closed_form_are_those_of_the_mixture_over_the_sweeps(problem, options, ranks):
+    problem.weights = np.repeat(np.linspace(0.5, 2, problem.count), np.prod(problem.shape))
+    run(f"{problem.words()} {options} --burn-in 10 --gamma-n-prior 1,0.01 --gamma-x-prior 0.5,1", ranks)
+    laws = []
+    for problem.gamma_n, problem.gamma_x in np.reshape(
+        [chain[:, 10:] for chain in read("out", "chains/gamma_n", "chains/gamma_x")], (2, -1)
+    ).T:
+        mean, covariance = conditional(problem, problem.H, problem.D)
+        laws.append((mean, np.diag(covariance)))
+    means, variances = np.transpose(laws, (1, 0, 2))
+    np.testing.assert_allclose(read("out", "mean").ravel(), means.mean(0), rtol=1e-8)
+    np.testing.assert_allclose(read("out", "std").ravel() ** 2, variances.mean(0) + means.var(0), rtol=1e-7)
+
+
+def test_moments_of_the_draws_agree_with_the_closed_form():
+    words = f"{Small().words()} --sweeps 4100 --burn-in 100 --gamma-x-prior 2,30 --overwrite"
+    run(words)
+    mean, std, chain = read("out", "mean", "std", "chains/gamma_x")
+    run(f"{words} --moments draws")
+    np.testing.assert_array_equal(read("out", "chains/gamma_x"), chain)
+    assert 0.5 < dense.rms((read("out", "mean") - mean) / std) * np.sqrt(4000) < 1.5
+    assert 0.5 < dense.rms(read("out", "std") / std - 1) * np.sqrt(8000) < 1.5
+
+
 def test_the_full_covariance_with_open_borders():
     problem = Small((4, 3), (2, 2)).spoil()
     run(
