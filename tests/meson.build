@@ -33,3 +33,10 @@ foreach name, unit : unit_tests
       suite: ranks == 1 ? 'alone' : 'together', env: test_environment, timeout: 300)
   endforeach
 endforeach
+
+# tests/install builds these against an installed copy. As targets, they give the linter their flags.
+foreach source : ['install/host.c', '../docs/examples/correlated_noise.c', '../docs/examples/gibbs_step.c',
+    '../docs/examples/matrix_free.c']
+  executable(source.underscorify(), source, include_directories: includes, link_with: libpofield,
+    dependencies: library_dependencies, build_by_default: false)
+endforeach

@@ -47,6 +47,13 @@ POF_EXPORT PetscErrorCode PofSamplerGetKSP(PofSampler sampler, KSP *ksp);
 /* Declares that the preconditioner is the inverse of Q. Draws then take one CG step and need no test. */
 POF_EXPORT PetscErrorCode PofSamplerSetExact(PofSampler sampler, PetscBool exact);
 
+/* Collective. x ~ N(Q^-1 b, Q^-1), or x = Q^-1 b when `stream` is NULL. */
+typedef PetscErrorCode (*PofSolveHook)(void *context, const PofStream *stream, Vec x, int *iterations);
+
+/* A faster route to a whole exact solve, as when Q falls into blocks that have samplers of their own. It
+ * follows the `prepare` hook. PETSc's options for the sampler's own CG withdraw it. */
+POF_EXPORT PetscErrorCode PofSamplerSetSolveHook(PofSampler sampler, PofSolveHook hook, void *context);
+
 /* Collective. Applies PETSc's -ksp_ and -pc_ options; call it after setting a preconditioner. Options that
  * replace the preconditioner withdraw PofSamplerSetExact. */
 POF_EXPORT PetscErrorCode PofSamplerSetFromOptions(PofSampler sampler);

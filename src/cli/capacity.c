@@ -7,12 +7,14 @@
 static const double PROGRAM_BYTES =
     60e6; /* the libraries, MPI's buffers and the pieces of files in transit */
 
-PetscErrorCode EstimateJob(const Model *model, Sharing sharing, Footprint *footprint) {
+PetscErrorCode EstimateJob(const Model *model, const SolverSettings *solver, Sharing sharing,
+                           Footprint *footprint) {
   const int in_turn = (sharing.chains + sharing.groups - 1) / sharing.groups;
 
   PetscFunctionBegin;
   *footprint = (Footprint){.busy_ranks = sharing.ranks / sharing.groups};
   if (model->estimate) PetscCall(model->estimate(model->settings, sharing.ranks / sharing.groups, footprint));
+  if (!solver->precondition) footprint->bytes += footprint->plain_bytes;
   footprint->bytes = PROGRAM_BYTES + in_turn * footprint->bytes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,8 @@ typedef struct {
 INLINE Sharing Share(int ranks, int chains) { return (Sharing){ranks, chains, PetscMin(ranks, chains)}; }
 
 /* The footprint of the fullest rank, program included. */
-PetscErrorCode EstimateJob(const Model *model, Sharing sharing, Footprint *footprint);
+PetscErrorCode EstimateJob(const Model *model, const SolverSettings *solver, Sharing sharing,
+                           Footprint *footprint);
 
 /* Collective. Refuses a job that this PETSc cannot index, or that the hosts cannot hold. */
 PetscErrorCode RequireCapacity(const Footprint *footprint);

@@ -202,7 +202,7 @@ static PetscErrorCode Run(Job *job, int *status) {
   PetscCall(EnterStage("Set-up", true));
   if (job->model->prepare) {
     PetscCall(job->model->prepare(job->model->settings, PETSC_COMM_WORLD));
-    PetscCall(EstimateJob(job->model, job->sharing, &job->footprint));
+    PetscCall(EstimateJob(job->model, &job->solver, job->sharing, &job->footprint));
     PetscCall(RequireCapacity(&job->footprint));
   }
   PetscCall(BuildChains(job));
@@ -225,7 +225,7 @@ PetscErrorCode RunSampling(Options *options, const Model *model, int *status) {
   PetscFunctionBegin;
   PetscCall(ReadSolver(options, &job.solver));
   PetscCall(ReadSchedule(&job));
-  PetscCall(EstimateJob(model, job.sharing, &job.footprint));
+  PetscCall(EstimateJob(model, &job.solver, job.sharing, &job.footprint));
   if (OptionGiven(options, "dry-run")) {
     Require(model->estimate, "%s has no --dry-run", options->command);
     PetscCall(DryRun(&job.footprint, job.sharing));

@@ -21,6 +21,8 @@ struct PofSamplerData {
   int references, term_count;
   PofTerm *terms;
   PofSamplerHooks hooks;
+  PofSolveHook solve_hook;
+  void *solve_context;
   PofSolveSettings settings;
   double tolerance; /* in force */
   PetscBool exact;

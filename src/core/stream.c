@@ -12,7 +12,6 @@
 #define WITH_VECTOR_FORM __attribute__((simd("notinbranch"), const))
 WITH_VECTOR_FORM double log(double);
 WITH_VECTOR_FORM double sin(double);
-WITH_VECTOR_FORM double cos(double);
 #endif
 
 /* Normals come in aligned batches, so that each takes the same instructions on any partition. */
@@ -70,27 +69,34 @@ __attribute__((target("avx2"))) static __m256d UnitAvx2(__m256i high, __m256i lo
  * with one word in each 64-bit lane there are none, and the high halves may hold anything. */
 __attribute__((target("avx2"))) static void UniformsAvx2(PofStream stream, uint64_t first, double u[PAIRS],
                                                          double v[PAIRS]) {
-  enum { ROUNDS = 10 };
+  enum { ROUNDS = 10, WAYS = 2 }; /* two vectors at once hide the multiplications' latency */
   const __m256i m0 = _mm256_set1_epi64x(PHILOX_M4x32_0), m1 = _mm256_set1_epi64x(PHILOX_M4x32_1);
-  __m256i keys[ROUNDS][2];
+  __m256i keys[ROUNDS][2] = {{_mm256_set1_epi64x(stream.words[0]), _mm256_set1_epi64x(stream.words[1])}};
 
-  for (uint32_t round = 0; round < ROUNDS; round++) {
-    keys[round][0] = _mm256_set1_epi32((int)(stream.words[0] + round * PHILOX_W32_0));
-    keys[round][1] = _mm256_set1_epi32((int)(stream.words[1] + round * PHILOX_W32_1));
+  for (int round = 1; round < ROUNDS; round++) {
+    keys[round][0] = keys[round - 1][0] + PHILOX_W32_0;
+    keys[round][1] = keys[round - 1][1] + PHILOX_W32_1;
   }
-  for (int i = 0; i < PAIRS; i += 4) {
-    __m256i a = _mm256_set1_epi64x((int64_t)(first + i)) + (__m256i){0, 1, 2, 3},
-            b = _mm256_srli_epi64(a, 32);
-    __m256i c = _mm256_set1_epi64x(stream.words[2]), d = _mm256_set1_epi64x(stream.words[3]);
-    for (int round = 0; round < ROUNDS; round++) {
-      const __m256i p = _mm256_mul_epu32(a, m0), q = _mm256_mul_epu32(c, m1);
-      a = _mm256_srli_epi64(q, 32) ^ (b ^ keys[round][0]);
-      c = _mm256_srli_epi64(p, 32) ^ (d ^ keys[round][1]);
-      b = q;
-      d = p;
+  for (int i = 0; i < PAIRS; i += 4 * WAYS) {
+    __m256i a[WAYS], b[WAYS], c[WAYS], d[WAYS];
+    for (int w = 0; w < WAYS; w++) {
+      a[w] = _mm256_set1_epi64x((int64_t)(first + i + 4 * w)) + (__m256i){0, 1, 2, 3};
+      b[w] = _mm256_srli_epi64(a[w], 32);
+      c[w] = _mm256_set1_epi64x(stream.words[2]);
+      d[w] = _mm256_set1_epi64x(stream.words[3]);
     }
-    _mm256_storeu_pd(u + i, UnitAvx2(a, b));
-    _mm256_storeu_pd(v + i, UnitAvx2(c, d));
+    for (int round = 0; round < ROUNDS; round++)
+      for (int w = 0; w < WAYS; w++) {
+        const __m256i p = _mm256_mul_epu32(a[w], m0), q = _mm256_mul_epu32(c[w], m1);
+        a[w] = _mm256_srli_epi64(q, 32) ^ (b[w] ^ keys[round][0]);
+        c[w] = _mm256_srli_epi64(p, 32) ^ (d[w] ^ keys[round][1]);
+        b[w] = q;
+        d[w] = p;
+      }
+    for (int w = 0; w < WAYS; w++) {
+      _mm256_storeu_pd(u + i + 4 * w, UnitAvx2(a[w], b[w]));
+      _mm256_storeu_pd(v + i + 4 * w, UnitAvx2(c[w], d[w]));
+    }
   }
 }
 #endif
@@ -110,18 +116,22 @@ static void Uniforms(PofStream stream, uint64_t first, double u[PAIRS], double v
   }
 }
 
-/* Box and Muller. The loops stay apart so that each vectorises. */
+/* Box and Muller. One sine of a quarter of the angle, doubled twice, is cheaper than a sine and a cosine. The
+ * loops stay apart so that each vectorises. */
 VECTORISED static void NormalBatch(PofStream stream, uint64_t batch, double values[restrict BATCH]) {
-  double radius[PAIRS], angle[PAIRS];
+  double u[PAIRS], v[PAIRS];
 
-  Uniforms(stream, batch * PAIRS, radius, angle);
+  Uniforms(stream, batch * PAIRS, u, v);
 #pragma GCC unroll 1
-  for (int i = 0; i < PAIRS; i++) radius[i] = log(radius[i]);
-  for (int i = 0; i < PAIRS; i++) radius[i] = sqrt(-2 * radius[i]);
+  for (int i = 0; i < PAIRS; i++) u[i] = log(u[i]);
 #pragma GCC unroll 1
-  for (int i = 0; i < PAIRS; i++) values[i] = radius[i] * cos(2 * M_PI * angle[i]);
-#pragma GCC unroll 1
-  for (int i = 0; i < PAIRS; i++) values[PAIRS + i] = radius[i] * sin(2 * M_PI * angle[i]);
+  for (int i = 0; i < PAIRS; i++) v[i] = sin(M_PI_2 * (v[i] - 0.5));
+  for (int i = 0; i < PAIRS; i++) {
+    const double radius = sqrt(-2 * u[i]), square = v[i] * v[i];
+    const double sine = 2 * v[i] * sqrt(1 - square), cosine = 1 - 2 * square; /* of half the angle */
+    values[i] = radius * (2 * sine * sine - 1);
+    values[PAIRS + i] = -2 * radius * sine * cosine;
+  }
 }
 
 void PofStreamNormals(PofStream stream, uint64_t first, size_t count, double values[]) {

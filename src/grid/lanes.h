@@ -7,11 +7,11 @@
 
 enum { LANES = 4 };
 
-typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(8), may_alias));
-typedef int64_t LaneBits __attribute__((vector_size(LANES * sizeof(int64_t)), aligned(8), may_alias));
+typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(8)));
+typedef int64_t LaneBits __attribute__((vector_size(LANES * sizeof(int64_t)), aligned(8)));
 
 /* One complex number in each lane. */
-typedef struct __attribute__((may_alias)) {
+typedef struct {
   Lanes re, im;
 } Wave;
 

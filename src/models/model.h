@@ -17,6 +17,7 @@ typedef struct {
 /* What a job will need, worked out without allocating it. */
 typedef struct {
   double bytes;          /* on the fullest rank, beyond the program itself */
+  double plain_bytes;    /* what CG needs more if it has no preconditioner */
   double longest_vector; /* entries, over all ranks */
   int64_t busy_ranks;    /* how many ranks get any of the field */
   char layout[512];      /* lines for --dry-run */

@@ -7,7 +7,7 @@ PetscErrorCode AliasCreate(Decimation *frames, const Stationary *prior, AliasBlo
   PetscFunctionBegin;
   PetscCall(PetscNew(&blocks));
   *handle = blocks;
-  *blocks = (AliasBlocks){.frames = frames, .prior = prior};
+  *blocks = (AliasBlocks){.frames = frames, .prior = prior, .packs = {0, frames->spectrum->packs}};
   PetscCall(PetscCalloc3(K, &blocks->noise_precisions, PACK_KINDS * P * P, &blocks->gram, P * P + 2 * (P + K),
                          &blocks->scratch));
   PetscCall(EventRegister("PofAliasSolve", &blocks->event));
@@ -43,25 +43,26 @@ void AliasSetPrecisions(AliasBlocks *blocks, const double noise_precisions[], do
 
 INLINE void MultiplyBlocks(int P, const AliasBlocks *blocks, const Wave x[restrict], Wave y[restrict]) {
   const Spectrum *spectrum = blocks->frames->spectrum;
-  const Wave *h = blocks->frames->transfer;
+  const Wave *h = blocks->frames->transfer + blocks->packs.first * P;
+  const Lanes *symbol = blocks->prior->symbol + blocks->packs.first * P;
   Wave *restrict blurred = blocks->scratch;
 
-  for (int64_t pack = 0; pack < spectrum->packs; pack++) {
-    const Wave *G = blocks->gram + spectrum->kinds[pack] * P * P;
+  for (int64_t pack = 0; pack < blocks->packs.count; pack++) {
+    const Wave *G = blocks->gram + spectrum->kinds[blocks->packs.first + pack] * P * P;
     for (int a = 0; a < P; a++) blurred[a] = Times(h[pack * P + a], x[pack * P + a]);
     for (int a = 0; a < P; a++) {
       const int64_t i = pack * P + a;
-      const Wave prior = Scaled(blocks->prior_precision * blocks->prior->symbol[i], x[i]);
+      const Wave prior = Scaled(blocks->prior_precision * symbol[i], x[i]);
       y[i] = PlusTimes(prior, Conjugate(h[i]), MixAliases(G, P, a, blurred));
     }
   }
 }
 
 INLINE void SolveBlocks(int P, const AliasBlocks *blocks, const Wave y[restrict], Wave x[restrict]) {
-  for (int64_t pack = 0; pack < blocks->frames->spectrum->packs; pack++) {
-    AliasFactor(P, blocks, pack, blocks->scratch);
+  for (int64_t pack = 0; pack < blocks->packs.count; pack++) {
+    if (!blocks->factors) AliasFactor(P, blocks, blocks->packs.first + pack, blocks->scratch);
     for (int a = 0; a < P; a++) x[pack * P + a] = y[pack * P + a];
-    BandSolve(P, P - 1, blocks->scratch, x + pack * P);
+    BandSolve(P, P - 1, blocks->factors ? blocks->factors + pack * P * P : blocks->scratch, x + pack * P);
   }
 }
 

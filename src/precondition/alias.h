@@ -11,10 +11,12 @@
 typedef struct {
   Decimation *frames;
   const Stationary *prior;
+  Slab packs; /* those that the vectors of a product, a solve or a perturbation hold: all, but in tiles.h */
   double *noise_precisions; /* gamma_k, times the frame's weight */
   double prior_precision;
   Wave *gram;    /* G[kind][alias][alias] */
   Wave *spectra; /* of the data, [pack][k]; see alias_posterior.h */
+  Wave *factors; /* if set, a perturbation leaves each pack's factor here for the solve that follows */
   Wave *scratch; /* a block, then room for two vectors of aliases and two of frames */
   PetscLogEvent event;
 } AliasBlocks;

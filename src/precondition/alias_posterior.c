@@ -56,11 +56,12 @@ INLINE void PerturbPacks(int P, const AliasBlocks *blocks, int64_t first, int64_
   const Scratch scratch = ScratchOf(P, blocks);
 
   for (int64_t pack = first; pack < end; pack++) {
-    Wave *v = eta + pack * P;
-    AliasFactor(P, blocks, pack, scratch.L);
+    Wave *v = eta + (pack - first) * P;
+    Wave *L = blocks->factors ? blocks->factors + (pack - blocks->packs.first) * P * P : scratch.L;
+    AliasFactor(P, blocks, pack, L);
     Information(P, blocks, pack, scratch, scratch.x);
     for (int i = P - 1; i >= 0; i--) {
-      const Wave *row = scratch.L + BandRow(P - 1, i);
+      const Wave *row = L + BandRow(P - 1, i);
       Wave sum = Plus(scratch.x[i], Scaled(row[i].re, v[i]));
       for (int j = 0; j < i; j++) sum = PlusTimes(sum, row[j], v[j]);
       v[i] = sum;
@@ -73,22 +74,28 @@ VECTORISED static void Perturb(const AliasBlocks *blocks, const PofStream *strea
   const Spectrum *spectrum = blocks->frames->spectrum;
   const int64_t run = 128, size = spectrum->aliases * WAVE_DOUBLES;
 
-  for (int64_t first = 0; first < spectrum->packs; first += run) {
-    const int64_t count = PetscMin(run, spectrum->packs - first);
-    double *noise = (double *)eta + first * size;
+  for (int64_t done = 0; done < blocks->packs.count; done += run) {
+    const int64_t first = blocks->packs.first + done, count = PetscMin(run, blocks->packs.count - done);
+    double *noise = (double *)eta + done * size;
     if (stream) PofStreamNormals(*stream, SpectrumStart(spectrum) + first * size, count * size, noise);
     else memset(noise, 0, count * size * sizeof *noise);
-    WithAliasCount(spectrum->aliases, PerturbPacks, blocks, first, first + count, eta);
+    WithAliasCount(spectrum->aliases, PerturbPacks, blocks, first, first + count, (Wave *)noise);
   }
 }
 
-PetscErrorCode AliasPerturb(const AliasBlocks *blocks, const PofStream *stream, Vec eta) {
+PetscErrorCode AliasPerturbLocally(const AliasBlocks *blocks, const PofStream *stream, Vec eta) {
   Wave *waves;
 
   PetscFunctionBegin;
   PetscCall(GetWaves(eta, &waves));
   Perturb(blocks, stream, waves);
   PetscCall(RestoreWaves(eta, &waves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AliasPerturb(const AliasBlocks *blocks, const PofStream *stream, Vec eta) {
+  PetscFunctionBegin;
+  PetscCall(AliasPerturbLocally(blocks, stream, eta));
   PetscCall(SpectrumSymmetrise(blocks->frames->spectrum, eta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,6 +16,9 @@ void AliasFollowShifts(AliasBlocks *blocks);
  * normal an unknown. With no stream, eta = b. */
 PetscErrorCode AliasPerturb(const AliasBlocks *blocks, const PofStream *stream, Vec eta);
 
+/* Not collective: the same, short of SpectrumSymmetrise. */
+PetscErrorCode AliasPerturbLocally(const AliasBlocks *blocks, const PofStream *stream, Vec eta);
+
 /* |y_k - H_k x|^2 for each frame, by Parseval. */
 PetscErrorCode AliasFrameEnergies(const AliasBlocks *blocks, Vec x, double energies[]);
 

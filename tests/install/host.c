@@ -24,7 +24,9 @@ static PofGibbs Build(MPI_Comm comm, uint64_t seed, double level) {
   OK(MatCreateConstantDiagonal(comm, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, 1, &identity));
   OK(MatCreateVecs(identity, &x, &y));
   OK(VecSet(y, level));
-  OK(PofTermCreate(identity, &data) || PofTermSetMean(data, y) || PofTermCreate(identity, &prior));
+  OK(PofTermCreate(identity, &data));
+  OK(PofTermSetMean(data, y));
+  OK(PofTermCreate(identity, &prior));
   OK(PofSamplerCreate(x, &sampler) || PofSamplerAddTerm(sampler, data) || PofSamplerAddTerm(sampler, prior));
   OK(PofGibbsCreate(comm, seed, 0, 2, &gibbs) || PofGibbsAddData(gibbs, "the data", y));
   OK(PofGibbsAddPrecisionStep(gibbs, "gamma", prior, x, (PofGammaPrior){1, 1}));

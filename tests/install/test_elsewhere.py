@@ -1,5 +1,6 @@
-"""Whole builds of the last commit, away from the checkout, which then run the main job."""
+"""A whole build of the last commit, away from the checkout, which then runs the main job."""
 
+import os
 import shutil
 import tarfile
 from pathlib import Path
@@ -15,26 +16,29 @@ JOBS = [
 ]
 
 
-def clone():
+def files_in(folder):
+    paths = (path for path in folder.rglob("*") if path.is_file() and ".git" not in path.parts)
+    return {path.relative_to(folder): (path.read_bytes(), os.access(path, os.X_OK)) for path in paths}
+
+
+@pytest.fixture
+def source():
+    """The unpacked `meson dist` archive of a clone. It holds just what the clone does, so it stands for both."""
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     call("git", "clone", "--quiet", "--depth=1", ROOT.as_uri(), "clone")
-    return Path("clone")
-
-
-def unpack_archive():
-    source = clone()
-    call("meson", "setup", *QUICK, source / "build", source)
-    call("meson", "dist", "-C", source / "build", "--no-tests", "--formats=gztar")
-    with tarfile.open(next(source.glob("build/meson-dist/*.tar.gz"))) as archive:
+    call("meson", "setup", *QUICK, "build", "clone")
+    call("meson", "dist", "-C", "build", "--no-tests", "--formats=gztar")
+    with tarfile.open(next(Path("build/meson-dist").glob("*.tar.gz"))) as archive:
         archive.extractall("unpacked")
-    shutil.rmtree(source)
-    return next(Path("unpacked").iterdir())
+    (unpacked,) = Path("unpacked").iterdir()
+    assert files_in(unpacked) == files_in(Path("clone"))
+    shutil.rmtree("clone")
+    return unpacked
 
 
-@pytest.mark.parametrize("fetch", [clone, unpack_archive])
-def test_an_installed_copy_runs_the_main_job_once_its_sources_are_gone(fetch, tmp_path):
-    source, installed = fetch(), Installation(tmp_path / "a prefix")
+def test_an_installed_copy_runs_the_main_job_once_its_sources_are_gone(source, tmp_path):
+    installed = Installation(tmp_path / "a prefix")
     call("meson", "setup", *QUICK, f"--prefix={installed.folder}", source / "build", source)
     call("meson", "install", "-C", source / "build")
     shutil.rmtree(source)

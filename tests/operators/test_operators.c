@@ -155,14 +155,19 @@ TEST(the_symbol_is_the_stencils) {
       OK(CameraCreate(PETSC_COMM_WORLD, optics, &camera));
       OK(StationaryCreate(camera.fourier, kind, &stationary));
       RandomField(&camera, &x, &pixels);
-      OK(MatCreateVecs(stationary->D, &plain, &differences) || VecDuplicate(x, &fused));
+      OK(MatCreateVecs(stationary->D, &plain, &differences));
+      OK(VecDuplicate(x, &fused));
       OK(MatMult(stationary->D, x, differences) || MatMultTranspose(stationary->D, differences, plain));
-      OK(StationaryMultiply(stationary, 1, x, fused) || StationaryEnergy(stationary, x, &energy));
+      OK(StationaryMultiply(stationary, 1, x, fused));
+      OK(StationaryEnergy(stationary, x, &energy));
       OK(VecNorm(differences, NORM_2, &norm));
       assert_close(RelativeDistance(fused, plain), 0, 1e-14);
       assert_close(energy / (norm * norm), 1, 1e-13);
-      OK(VecDestroy(&x) || VecDestroy(&pixels) || VecDestroy(&differences) || VecDestroy(&plain) ||
-         VecDestroy(&fused));
+      OK(VecDestroy(&x));
+      OK(VecDestroy(&pixels));
+      OK(VecDestroy(&differences));
+      OK(VecDestroy(&plain));
+      OK(VecDestroy(&fused));
       OK(StationaryDestroy(&stationary) || CameraDestroy(&camera));
     }
   }

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "models/sr/sr.h"
-#include "precondition/alias_posterior.h"
 #include "precondition/borders.h"
+#include "precondition/tiles.h"
 
 /* Figures of each frame's weights. */
 typedef struct {
@@ -59,6 +59,7 @@ typedef struct {
   Stationary *roughness;
   AliasBlocks *blocks;
   Borders *borders; /* NULL for plain CG */
+  Tiles *tiles;     /* NULL unless the blocks give the whole law of x */
   Anchor anchor;
   Myopic myopic;
   Outliers outliers;

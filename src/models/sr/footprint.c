@@ -59,9 +59,12 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
   torus.rows = SlabOf(cells[0], 0, ranks);
   const Sizes size = SizesOf(optics, &torus, ranks);
 
-  /* x, eta, three of CG, the transfer function and the prior's symbol; the field's FFT; the image and its
-   * moments; the frames and their spectra. */
-  double doubles = 6.5 * size.spectrum + size.pixels + 3 * size.image + 2 * size.frames;
+  /* x, eta, the transfer function and the prior's symbol; the field's FFT; the image and its moments; the
+   * frames and their spectra. */
+  double doubles = 3.5 * size.spectrum + size.pixels + 3 * size.image + 2 * size.frames;
+  /* CG's own, unless it works by tiles. */
+  const bool tiled = even && PriorIsGaussian(settings->prior.kind);
+  if (!tiled) doubles += 3 * size.spectrum;
   /* The accept test, the centre and the data term's scratch; the residual's pixels; the weights, the frames'
    * FFT and two of scratch. */
   if (!even) doubles += 4 * size.spectrum + size.pixels + 4 * size.frames;
@@ -81,6 +84,7 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
   doubles += PACK_KINDS * WAVE_DOUBLES * aliases * (2 * aliases + optics->frame_count);
   if (optics->open) PetscCall(LocalSolveBytes(optics, &torus, ranks, &local_solves));
   footprint->bytes = settings->channels * (doubles * sizeof(double) + local_solves);
+  footprint->plain_bytes = settings->channels * (3 * tiled + 2 * even) * size.spectrum * sizeof(double);
   if (!optics->shifts && optics->frame_count > 1)
     footprint->bytes = fmax(footprint->bytes, RegistrationBytes(optics->axes, optics->seen) /
                                                   (double)PetscMin(ranks, cells[0]));

@@ -2,6 +2,7 @@
 #include "models/sr/channel.h"
 
 enum { DATA_STREAM, PRIOR_STREAM };
+enum { TILE_DOUBLES = 8192 }; /* a tile's arrays then fit in a second-level cache */
 
 void SetBlocks(Channel *channel, const double weights[], double gamma_x) {
   for (int k = 0; k < channel->frame_count; k++)
@@ -85,6 +86,10 @@ static PetscErrorCode Perturb(void *context, const PofStream *stream, Vec eta) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveByTiles(void *tiles, const PofStream *stream, Vec x, int *iterations) {
+  return TilesSolve(tiles, stream, x, iterations);
+}
+
 PetscErrorCode FrameEnergies(Channel *channel, Vec x, double squares[]) {
   PetscFunctionBegin;
   if (channel->even) PetscCall(AliasFrameEnergies(channel->blocks, x, squares));
@@ -109,7 +114,11 @@ PetscErrorCode InstallHooks(Channel *channel) {
   PetscFunctionBegin;
   PetscCall(PofSamplerSetHooks(channel->sampler, (PofSamplerHooks){Multiply, Perturb, Prepare, channel}));
   PetscCall(PofTermSetEnergyHook(channel->likelihood, DataEnergy, channel));
-  if (PriorIsGaussian(channel->settings->prior.kind))
-    PetscCall(PofTermSetEnergyHook(channel->prior->term, StationaryEnergy, channel->roughness));
+  if (!PriorIsGaussian(channel->settings->prior.kind)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PofTermSetEnergyHook(channel->prior->term, StationaryEnergy, channel->roughness));
+  if (channel->even && channel->solver->precondition) {
+    PetscCall(TilesCreate(channel->blocks, TILE_DOUBLES, &channel->tiles));
+    PetscCall(PofSamplerSetSolveHook(channel->sampler, SolveByTiles, channel->tiles));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

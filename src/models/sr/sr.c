@@ -198,6 +198,7 @@ static PetscErrorCode Destroy(void **model) {
     PetscCall(PetscFree(channel->myopic.widths));
     for (int a = 0; a < POF_MAX_AXES; a++) PetscCall(PetscFree(channel->myopic.drift[a]));
     PetscCall(BordersDestroy(&channel->borders));
+    PetscCall(TilesDestroy(&channel->tiles));
     PetscCall(AliasDestroy(&channel->blocks));
     PetscCall(StationaryDestroy(&channel->roughness));
     PetscCall(CameraDestroy(&channel->camera));

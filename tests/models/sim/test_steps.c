@@ -29,7 +29,7 @@ static void Open(Fixture *f) {
 
   *f = (Fixture){.settings = {.burst.saturation = INFINITY,
                               .seen = {ROWS, COLUMNS, 1},
-                              .objective.measured = {psf, {PSF_ROWS, PSF_COLUMNS, 1}},
+                              .objective.measured = {.values = psf, .shape = {PSF_ROWS, PSF_COLUMNS, 1}},
                               .given = true,
                               .prior = DIFFERENCE_LAPLACIAN,
                               .gamma_n.fixed = 3,
@@ -157,10 +157,14 @@ TEST(PreconditionerIsSymmetricAndPositive) {
   PC pc;
 
   Open(&f);
-  OK(PofSamplerGetKSP(f.sim->sampler, &ksp) || KSPGetPC(ksp, &pc));
+  OK(PofSamplerGetKSP(f.sim->sampler, &ksp));
+  OK(KSPGetPC(ksp, &pc));
   OK(StationaryPerturb(f.sim->roughness, 1, PofStreamFromSeed(3), f.a));
-  OK(PCApply(pc, f.a, f.b) || VecDot(f.b, f.sim->x, &one) || VecDot(f.b, f.a, &own));
-  OK(PCApply(pc, f.sim->x, f.b) || VecDot(f.b, f.a, &other));
+  OK(PCApply(pc, f.a, f.b));
+  OK(VecDot(f.b, f.sim->x, &one));
+  OK(VecDot(f.b, f.a, &own));
+  OK(PCApply(pc, f.sim->x, f.b));
+  OK(VecDot(f.b, f.a, &other));
   assert_true(own > 0);
   assert_close(one, other, 1e-10 * fabs(one));
   Close(&f);

@@ -177,14 +177,37 @@ static void CheckPreconditioner(Fixture *f) {
   if (f->channel->even) assert_close(RelativeDistance(f->b, x), 0, 1e-9);
   OK(VecDot(f->a, f->b, &forth));
   assert_true(forth > 0);
-  OK(VecDot(x, f->b, &forth) || PCApply(pc, x, f->b) || VecDot(f->a, f->b, &back));
+  OK(VecDot(x, f->b, &forth));
+  OK(PCApply(pc, x, f->b));
+  OK(VecDot(f->a, f->b, &back));
   assert_close(forth / back, 1, 1e-9);
 }
 
+/* Tiles of one pack, tiles that overlap, and one tile: each gives the solve of the whole perturbed criterion.
+ */
+static void CheckTiles(Fixture *f) {
+  const PofStream stream = PofStreamFromSeed(4);
+  const int64_t lengths[] = {1, 100, 10000};
+  Tiles *tiles;
+  int iterations;
+
+  for (int i = 0; i < 6 && f->channel->tiles; i++) {
+    OK(TilesCreate(f->channel->blocks, lengths[i / 2], &tiles));
+    OK(TilesSolve(tiles, i % 2 ? &stream : NULL, f->channel->x, &iterations));
+    assert_int_equal(iterations, 1);
+    OK(MatMult(f->plain->Q, f->channel->x, f->a));
+    OK(AliasPerturb(f->channel->blocks, i % 2 ? &stream : NULL, f->b));
+    assert_close(RelativeDistance(f->a, f->b), 0, 1e-12);
+    OK(TilesDestroy(&tiles));
+  }
+  assert_int_equal(f->channel->tiles != NULL, f->channel->even && PriorIsGaussian(f->settings.prior.kind));
+}
+
+TEST(the_tiles) { InEveryCase(CheckTiles); }
 TEST(the_product) { InEveryCase(CheckProduct); }
 TEST(the_energies) { InEveryCase(CheckEnergies); }
 TEST(the_perturbation) { InEveryCase(CheckPerturbation); }
 TEST(the_preconditioner) { InEveryCase(CheckPreconditioner); }
 
 TEST_MAIN(cmocka_unit_test(the_product), cmocka_unit_test(the_energies), cmocka_unit_test(the_perturbation),
-          cmocka_unit_test(the_preconditioner))
+          cmocka_unit_test(the_preconditioner), cmocka_unit_test(the_tiles))

@@ -39,6 +39,14 @@ def test_one_seed_gives_one_chain_on_any_number_of_ranks():
     assert rms(read("other", "mean") - read("1", "mean")) > 0.1 * rms(read("1", "std"))
 
 
+def test_petsc_options_get_one_cg_on_the_whole_field_and_the_same_chain():
+    run("simulate --size 190x162 --boundary periodic --out frames.h5")
+    run("sr frames.h5 --sweeps 5 --out tiles", 2)
+    said = run("sr frames.h5 --sweeps 5 --out whole -ksp_converged_reason", 3).stdout
+    assert said.count("CONVERGED_RTOL iterations 1") == 6
+    assert_same("tiles", "whole")
+
+
 def test_units_change_nothing():
     frames = burst()[0]
     for scale in (1, 1e-12, 1e9):
