@@ -8,6 +8,7 @@ from typing import Any
 
 Summary = dict[str, Any]
 PAPER = "--factor 2 --frames 5 --psf gaussian:1 --gamma-n 10 --boundary periodic --pixel point"
+ROUNDS = 3  # of alternating runs, whose medians are compared
 
 
 @dataclass

@@ -6,9 +6,7 @@ import statistics
 import time
 from pathlib import Path
 
-from bench import PAPER, Bench, Row, require_agreement, samples_a_second, samples_a_sweep
-
-ROUNDS = 3
+from bench import PAPER, ROUNDS, Bench, Row, require_agreement, samples_a_second, samples_a_sweep
 
 
 def against_the_fft(bench: Bench, side: int, options: str) -> tuple[float, float, float, str]:
@@ -35,7 +33,7 @@ def profile(log: str, sweeps: int, seconds: float) -> str:
         name: share for name, share in taken.items() if name.startswith("Pof") and name != "PofCheckpoint"
     }
     parts["PETSc's vector operations"] = sum(share for name, share in taken.items() if name.startswith("Vec"))
-    parts |= {name: taken[name] for name in ("KSPSolve", "MatMult", "gamma_n", "image")}
+    parts |= {name: taken[name] for name in ("KSPSolve", "MatMult", "gamma_n", "gamma_x")}
     return ", ".join(
         f"{name} {share:.0%}" for name, share in sorted(parts.items(), key=lambda part: -part[1])
     )
