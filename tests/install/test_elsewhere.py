@@ -23,7 +23,7 @@ def files_in(folder):
 
 @pytest.fixture
 def source():
-    """The unpacked `meson dist` archive of a clone. It holds just what the clone does, so it stands for both."""
+    """The unpacked `meson dist` archive of a clone. It equals the clone, so it stands for both."""
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     call("git", "clone", "--quiet", "--depth=1", ROOT.as_uri(), "clone")

@@ -180,10 +180,10 @@ def test_resuming_inside_and_after_burn_in(model):
 def test_open_borders_resume_on_other_ranks(model):
     """Draws agree to the accuracy of the solves, which are iterative here."""
     words = f"sr frames.npy {MODELS[model]} --burn-in 4 --tolerance 1e-12"
-    run(f"{words} --sweeps 12 --out whole")
-    run(f"{words} --sweeps 12 --time-limit 0.001s --out out", ranks=3, status=75)
-    run(f"{words} --sweeps 7 --resume --out out", ranks=2)
-    run(f"{words} --sweeps 12 --resume --out out")
+    run(f"{words} --sweeps 8 --out whole")
+    run(f"{words} --sweeps 8 --time-limit 0.001s --out out", ranks=3, status=75)
+    run(f"{words} --sweeps 6 --resume --out out", ranks=2)
+    run(f"{words} --sweeps 8 --resume --out out")
     assert_same("out", "whole", tolerance=1e-7)
 
 

@@ -5,7 +5,12 @@
 
 #include <unistd.h>
 
-enum { K = 4 };
+enum { K = 4, PROBES = 4 };
+#ifdef __SANITIZE_ADDRESS__
+enum { DRAWS = 40 }; /* that build looks for bad accesses; the plain one checks the law closely */
+#else
+enum { DRAWS = 800 };
+#endif
 
 typedef struct {
   Optics optics;
@@ -96,15 +101,6 @@ static void Close(Fixture *f) {
   unlink(f->path);
 }
 
-static void InEveryCase(void (*check)(Fixture *)) {
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
-    Fixture f;
-    Open(&cases[i], &f);
-    check(&f);
-    Close(&f);
-  }
-}
-
 static void RandomField(const Fixture *f, uint64_t seed, Vec x) {
   Vec pixels;
 
@@ -133,14 +129,6 @@ static void CheckEnergies(Fixture *f) {
 
 /* The mean must be b exactly. The variance along v must be v'Q v, for directions from rough to smooth. */
 static void CheckPerturbation(Fixture *f) {
-#ifdef __SANITIZE_ADDRESS__
-  enum {
-    DRAWS = 40,
-    PROBES = 4
-  }; /* that build looks for bad accesses; the plain one checks the law closely */
-#else
-  enum { DRAWS = 800, PROBES = 4 };
-#endif
   double along[PROBES], sums[PROBES] = {0}, variance;
   Vec *probes;
 
@@ -203,11 +191,17 @@ static void CheckTiles(Fixture *f) {
   assert_int_equal(f->channel->tiles != NULL, f->channel->even && PriorIsGaussian(f->settings.prior.kind));
 }
 
-TEST(the_tiles) { InEveryCase(CheckTiles); }
-TEST(the_product) { InEveryCase(CheckProduct); }
-TEST(the_energies) { InEveryCase(CheckEnergies); }
-TEST(the_perturbation) { InEveryCase(CheckPerturbation); }
-TEST(the_preconditioner) { InEveryCase(CheckPreconditioner); }
+TEST(every_hook_in_every_case) {
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
+    Fixture f;
+    Open(&cases[i], &f);
+    CheckProduct(&f);
+    CheckPerturbation(&f);
+    CheckPreconditioner(&f);
+    CheckTiles(&f);
+    CheckEnergies(&f); /* last, since it removes their hooks */
+    Close(&f);
+  }
+}
 
-TEST_MAIN(cmocka_unit_test(the_product), cmocka_unit_test(the_energies), cmocka_unit_test(the_perturbation),
-          cmocka_unit_test(the_preconditioner), cmocka_unit_test(the_tiles))
+TEST_MAIN(cmocka_unit_test(every_hook_in_every_case))

@@ -81,9 +81,9 @@ def test_colour_frames_give_a_colour_result():
         pixels = np.dstack([grey + 20, grey / 2 + 100, 230 - grey, np.full(grey.shape, 255)])
         pixels[k, k:] = 0  # transparent, and so missing
         Image.fromarray(pixels.round().astype(np.uint8)).save(f"f{k}.png")
-    run("sr . --sweeps 30 --out out", 2)
+    run("sr . --sweeps 12 --out out", 2)
     mean, grey = read("out", "mean"), (truth - low) * gain
-    assert mean.shape == (42, 52, 3) and read("out", "chains/gamma_n").shape == (1, 30, 3)
+    assert mean.shape == (42, 52, 3) and read("out", "chains/gamma_n").shape == (1, 12, 3)
     assert rms(mean - np.dstack([grey + 20, grey / 2 + 100, 230 - grey])) < 0.06 * grey.std()
 
 
@@ -205,9 +205,8 @@ def test_an_empty_frame_does_not_spoil_the_verdict():
     frames = burst((12, 12))[0]
     frames[3] = np.nan
     np.save("frames.npy", frames)
-    run(
-        "sr frames.npy --shifts shifts.txt --noise per-frame --hyper marginal --chains 2 --sweeps 20 --out out"
-    )
+    model = "--shifts shifts.txt --noise per-frame --hyper marginal"
+    run(f"sr frames.npy {model} --chains 2 --sweeps 20 --out out")
     assert [ess is None for ess in summary("out")["gamma_n"]["ess"]] == [False, False, False, True, False]
 
 
