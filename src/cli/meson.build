@@ -6,6 +6,7 @@ command_sources = files(
   'field.c',
   'inspect.c',
   'manual.c',
+  'replaceable.c',
   'report.c',
   'sample.c',
   'scatter.c',

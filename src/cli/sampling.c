@@ -6,7 +6,7 @@
 const Option sampling_options[] = {
     {"out", "DIR", "pofield-out", "folder for the results; made if absent", OPTION_FREE},
     {"overwrite", NULL, NULL, "replace an earlier run in that folder", OPTION_FREE},
-    {"sweeps", "N", "500", "sweeps in all", OPTION_FREE},
+    {"sweeps", "N", "500", "sweeps in all; sim makes 100 by default", OPTION_FREE},
     {"burn-in", "B", NULL, "sweeps left out of the moments [a fifth]", OPTION_FREE},
     {"seed", "S", "0", "one seed gives one chain on any number of ranks", OPTION_FREE},
     {"chains", "C", "1", "split the ranks into C chains", OPTION_FREE},

@@ -125,9 +125,8 @@ static PetscErrorCode Run(Options *options, int *status) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const Command sim_command = {
-    "sim",
-    "FRAMES...",
-    "Structured illumination: a twice-finer image with error bars (100 sweeps by default)",
-    {microscope_options, sim_options, sampling_options},
-    Run};
+const Command sim_command = {"sim",
+                             "FRAMES...",
+                             "Structured illumination: a twice-finer image with error bars",
+                             {microscope_options, sim_options, sampling_options},
+                             Run};

@@ -1,6 +1,7 @@
 /* pofield simulate sim */
 #include "cli/capacity.h"
 #include "cli/command.h"
+#include "cli/replaceable.h"
 #include "cli/sim_microscope.h"
 #include "models/sim/specimen.h"
 
@@ -15,7 +16,7 @@ static const Option specimen_options[] = {
     {"gamma-n", "V", "0.04", "noise precision, 1 / variance", 0},
     {"seed", "S", "0", "for the beads, the phases and the noise", 0},
     {"out", "FILE.h5", "frames.h5", "the file to write", 0},
-    {"overwrite", NULL, NULL, "replace that file if it exists", 0},
+    {"overwrite", NULL, NULL, "replace that file even if simulate did not write it", 0},
     {"config", "FILE", NULL, "more options, one a line; the command line wins", 0},
     {0}};
 
@@ -66,7 +67,7 @@ static PetscErrorCode LayPatterns(const Options *options, uint64_t seed, Pattern
 static PetscErrorCode ReadSpecimen(Options *options, Specimen *specimen) {
   static const char *const optics[][2] = {
       {"na", "1.4"}, {"wavelength", "520"}, {"pixel-size", "85"}, {"attenuation", "0"}};
-  const char *background = OptionText(options, "background"), *path = OptionText(options, "out");
+  const char *background = OptionText(options, "background");
   int64_t seed = 0;
 
   PetscFunctionBegin;
@@ -85,9 +86,7 @@ static PetscErrorCode ReadSpecimen(Options *options, Specimen *specimen) {
   PetscCall(OptionPositive(options, "gamma-n", &specimen->gamma_n));
   Require(ParseNumbers(background, "", 1, &specimen->background), "--background %s: give a number",
           background);
-  PetscCall(RequireWritable("--out", path));
-  Require(!PathExists(path) || OptionGiven(options, "overwrite"),
-          "--out %s exists; add --overwrite to replace it", path);
+  PetscCall(RequireReplaceable(options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,7 @@
 #include "cli/capacity.h"
 #include "cli/command.h"
 #include "cli/optics.h"
+#include "cli/replaceable.h"
 
 static const Option simulate_options[] = {
     {"size", "RxC", NULL, "of the field; PxRxC for a volume [the scene's, or 256x256]", 0},
@@ -44,25 +45,6 @@ static PetscErrorCode ReadSize(const Options *options, Simulation *simulation) {
             "--size: the length %" PRId64 " is not a multiple of the factor %" PRId64, size[a],
             optics->factor[a]);
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An earlier simulation can be made again; anything else might be a user's only copy. */
-static PetscErrorCode RequireReplaceable(const Options *options) {
-  const char *path = OptionText(options, "out");
-  char *command = NULL;
-  hid_t file;
-
-  PetscFunctionBegin;
-  PetscCall(RequireWritable("--out", path));
-  if (!PathExists(path) || OptionGiven(options, "overwrite")) PetscFunctionReturn(PETSC_SUCCESS);
-  if (Hdf5Probe(path, &file)) {
-    PetscCall(AttributeReadText(file, "command", &command));
-    H5Fclose(file);
-  }
-  Require(command && strcmp(command, "simulate") == 0,
-          "--out %s exists and is not a simulation; add --overwrite to replace it", path);
-  PetscCall(PetscFree(command));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

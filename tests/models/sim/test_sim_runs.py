@@ -168,6 +168,14 @@ def test_refuses_bad_input(tmp_path, options, phrase):
     refused(f"sim frames.npy {options}", phrase)
 
 
+def test_a_simulation_replaces_only_its_own_kind(tmp_path):
+    for seed in (0, 1):
+        run(f"simulate sim --size 32x32 --seed {seed}")
+    (tmp_path / "frames.h5").write_text("my only copy")
+    refused("simulate sim --size 32x32", "frames.h5", "--overwrite")
+    assert (tmp_path / "frames.h5").read_text() == "my only copy"
+
+
 def bead_width(image, beads):
     """The median diameter, in field pixels, of the area above half of a bead's height."""
     widths = []
