@@ -25,6 +25,10 @@ INLINE Lanes Choose(LaneBits condition, Lanes yes, Lanes no) {
 }
 
 INLINE Wave WaveOf(double complex z) { return (Wave){Splat(creal(z)), Splat(cimag(z))}; }
+
+/* GCC copies a whole struct in halves of vectors, and a load that follows then stalls. */
+INLINE Wave Copied(Wave a) { return (Wave){a.re, a.im}; }
+
 INLINE Wave Plus(Wave a, Wave b) { return (Wave){a.re + b.re, a.im + b.im}; }
 INLINE Wave Minus(Wave a, Wave b) { return (Wave){a.re - b.re, a.im - b.im}; }
 INLINE Wave Conjugate(Wave a) { return (Wave){a.re, -a.im}; }

@@ -61,7 +61,7 @@ INLINE void MultiplyBlocks(int P, const AliasBlocks *blocks, const Wave x[restri
 INLINE void SolveBlocks(int P, const AliasBlocks *blocks, const Wave y[restrict], Wave x[restrict]) {
   for (int64_t pack = 0; pack < blocks->packs.count; pack++) {
     if (!blocks->factors) AliasFactor(P, blocks, blocks->packs.first + pack, blocks->scratch);
-    for (int a = 0; a < P; a++) x[pack * P + a] = y[pack * P + a];
+    for (int a = 0; a < P; a++) x[pack * P + a] = Copied(y[pack * P + a]);
     BandSolve(P, P - 1, blocks->factors ? blocks->factors + pack * P * P : blocks->scratch, x + pack * P);
   }
 }

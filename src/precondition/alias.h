@@ -38,6 +38,7 @@ INLINE void AliasFactor(int P, const AliasBlocks *blocks, int64_t pack, Wave L[r
   const Wave *h = blocks->frames->transfer + pack * P;
   const Lanes *symbol = blocks->prior->symbol + pack * P;
 
+#pragma GCC unroll 4
   for (int i = 0; i < P; i++) {
     Wave *row = L + BandRow(P - 1, i);
     for (int j = 0; j < i; j++) row[j] = Times(G[i * P + j], Times(Conjugate(h[i]), h[j]));

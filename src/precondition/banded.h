@@ -11,6 +11,7 @@ INLINE int64_t BandRow(int band, int64_t i) { return (i + 1) * band; }
 /* A = L L', in place. The diagonal then holds L[i][i] as its real part and 1 / L[i][i] as its imaginary part.
  * A lane of zeros, which is padding, has zeros for both. */
 INLINE void BandFactor(int size, int band, Wave A[]) {
+#pragma GCC unroll 4 /* a block of factor 2 then needs no branches */
   for (int i = 0; i < size; i++) {
     Wave *row = A + BandRow(band, i);
     const int start = PetscMax(i - band, 0);
