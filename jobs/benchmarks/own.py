@@ -29,9 +29,7 @@ def events(log: str, stage: str) -> dict[str, tuple[int, float]]:
 
 def profile(log: str, sweeps: int, seconds: float) -> str:
     taken = {name: total / sweeps / seconds for name, (_, total) in events(log, "Sweeps").items()}
-    parts = {
-        name: share for name, share in taken.items() if name.startswith("Pof") and name != "PofCheckpoint"
-    }
+    parts = {name: share for name, share in taken.items() if name.startswith("Pof")}
     parts["PETSc's vector operations"] = sum(share for name, share in taken.items() if name.startswith("Vec"))
     parts |= {name: taken[name] for name in ("KSPSolve", "MatMult", "gamma_n", "gamma_x")}
     return ", ".join(

@@ -30,8 +30,12 @@ typedef struct {
 /* Loads the newest whole checkpoint, if asked to and there is one; otherwise starts the chains. */
 PetscErrorCode JobBegin(Job *job);
 
-/* Sweeps to the end, or until a signal or the time limit. Either way it leaves a checkpoint. */
-PetscErrorCode JobSweep(Job *job, bool *finished);
+typedef enum { FINISHED, STOPPED_BY_SIGNAL, STOPPED_BY_TIME } Ending;
+
+PetscErrorCode JobSweep(Job *job, Ending *ending);
+
+/* Leaves a checkpoint, however the sweeps ended. */
+PetscErrorCode JobEnd(Job *job, Ending ending);
 
 PetscErrorCode JobWriteOutputs(Job *job);
 

@@ -193,7 +193,7 @@ static PetscErrorCode EnterStage(const char *name, bool first) {
 
 static PetscErrorCode Run(Job *job, int *status) {
   const Options *options = job->options;
-  bool finished = false;
+  Ending ending;
 
   PetscFunctionBegin;
   PetscCall(FolderClaim(PETSC_COMM_WORLD, OptionText(options, "out"), OptionGiven(options, "resume"),
@@ -209,11 +209,12 @@ static PetscErrorCode Run(Job *job, int *status) {
   PetscCall(JobBegin(job));
   WarnOfChoices(job);
   PetscCall(EnterStage("Sweeps", false));
-  PetscCall(JobSweep(job, &finished));
+  PetscCall(JobSweep(job, &ending));
   PetscCall(EnterStage("Output", false));
-  if (finished) PetscCall(JobWriteOutputs(job));
+  PetscCall(JobEnd(job, ending));
+  if (ending == FINISHED) PetscCall(JobWriteOutputs(job));
   else *status = EXIT_STOPPED;
-  SamplesClose(&job->samples, finished && RankIn(PETSC_COMM_WORLD) == 0);
+  SamplesClose(&job->samples, ending == FINISHED && RankIn(PETSC_COMM_WORLD) == 0);
   PetscCall(DestroyChains(job));
   PetscCall(PetscLogStagePop());
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -119,7 +119,7 @@ static int Wishes(const Job *job, double slowest_sweep, double last_saved) {
   return (due || untimed ? SAVE : 0) | (late ? OUT_OF_TIME : 0) | (HostWasSignalled() ? SIGNALLED : 0);
 }
 
-PetscErrorCode JobSweep(Job *job, bool *finished) {
+PetscErrorCode JobSweep(Job *job, Ending *ending) {
   Progress progress = ProgressBegin(job->resumed_from, job->sweeps);
   double slowest = 0, last_saved = progress.began;
   int64_t done = job->resumed_from;
@@ -140,11 +140,16 @@ PetscErrorCode JobSweep(Job *job, bool *finished) {
   }
   job->loop_seconds = HostClock() - progress.began;
   ProgressClear(&progress);
+  *ending = done == job->sweeps ? FINISHED : wishes & SIGNALLED ? STOPPED_BY_SIGNAL : STOPPED_BY_TIME;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JobEnd(Job *job, Ending ending) {
+  PetscFunctionBegin;
   PetscCall(Save(job));
-  *finished = done == job->sweeps;
-  if (!*finished)
+  if (ending != FINISHED)
     Say("Stopped %s at sweep %" PRId64 " of %" PRId64
         ", with a checkpoint. Run the same command with --resume to go on.",
-        wishes & SIGNALLED ? "by a signal" : "before the time limit", done, job->sweeps);
+        ending == STOPPED_BY_SIGNAL ? "by a signal" : "before the time limit", job->saved_at, job->sweeps);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
