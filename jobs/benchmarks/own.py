@@ -6,11 +6,11 @@ import statistics
 import time
 from pathlib import Path
 
-from bench import PAPER, ROUNDS, Bench, Row, require_agreement, samples_a_second, samples_a_sweep
+from bench import PAPER, ROUNDS, Bench, Row, Summary, require_agreement, samples_a_second, samples_a_sweep
 
 
-def against_the_fft(bench: Bench, side: int, options: str) -> tuple[float, float, float, str]:
-    """Medians over alternating runs: FFT pairs a sweep, the gain of 2 ranks, seconds a sweep; and one log."""
+def against_the_fft(bench: Bench, side: int, options: str) -> tuple[float, float, float, Summary]:
+    """Medians over alternating runs: FFT pairs a sweep, the gain of 2 ranks, seconds a sweep; and one run."""
     pairs, ones, twos = [], [], []
     for _ in range(ROUNDS):
         pairs.append(bench.fft_pair(side))
@@ -18,7 +18,7 @@ def against_the_fft(bench: Bench, side: int, options: str) -> tuple[float, float
         ones.append(alone["seconds_per_sweep"])
         twos.append(bench.sample(options, ranks=2)["seconds_per_sweep"])
     pair, one, two = map(statistics.median, (pairs, ones, twos))
-    return one / pair, one / two, one, alone["log"]
+    return one / pair, one / two, one, alone
 
 
 def events(log: str, stage: str) -> dict[str, tuple[int, float]]:
@@ -27,8 +27,9 @@ def events(log: str, stage: str) -> dict[str, tuple[int, float]]:
     return {line[:16].strip(): (int(line[16:].split()[0]), float(line[16:].split()[2])) for line in lines}
 
 
-def profile(log: str, sweeps: int, seconds: float) -> str:
-    taken = {name: total / sweeps / seconds for name, (_, total) in events(log, "Sweeps").items()}
+def profile(run: Summary) -> str:
+    loop = run["sweeps"] * run["seconds_per_sweep"]
+    taken = {name: total / loop for name, (_, total) in events(run["log"], "Sweeps").items()}
     parts = {name: share for name, share in taken.items() if name.startswith("Pof")}
     parts["PETSc's vector operations"] = sum(share for name, share in taken.items() if name.startswith("Vec"))
     parts |= {name: taken[name] for name in ("KSPSolve", "MatMult", "gamma_n", "gamma_x")}
@@ -39,7 +40,7 @@ def profile(log: str, sweeps: int, seconds: float) -> str:
 
 def periodic(bench: Bench) -> list[Row]:
     bench.simulate(f"--size 2048x2048 {PAPER}")
-    cost, gain, seconds, log = against_the_fft(bench, 2048, "--sweeps 45 --burn-in 5")
+    cost, gain, seconds, run = against_the_fft(bench, 2048, "--sweeps 45 --burn-in 5")
     return [
         Row(
             "Paper's model, 2048², one rank",
@@ -47,14 +48,14 @@ def periodic(bench: Bench) -> list[Row]:
             "4 at most",
         ),
         Row("The same, 2 ranks", f"{gain:.2f} times one rank", "1.7"),
-        Row("Its profile", profile(log, 45, seconds), ""),
+        Row("Its profile", profile(run), ""),
     ]
 
 
 def open_borders(bench: Bench) -> list[Row]:
     bench.simulate("--size 1024x1024 --frames 5 --psf gaussian:1")
-    cost, gain, seconds, log = against_the_fft(bench, 1024, "--sweeps 40 --burn-in 15")
-    builds, building = events(log, "Set-up")["PofBordersBuild"]
+    cost, gain, seconds, run = against_the_fft(bench, 1024, "--sweeps 40 --burn-in 15")
+    builds, building = events(run["log"], "Set-up")["PofBordersBuild"]
     return [
         Row(
             "Open borders, 1024², one rank",
@@ -63,7 +64,7 @@ def open_borders(bench: Bench) -> list[Row]:
         ),
         Row("Its preconditioner's set-up", f"{building / builds / seconds:.1f} sweeps' time", "under 10"),
         Row("The same, 2 ranks", f"{gain:.2f} times one rank", "1.6"),
-        Row("Its profile", profile(log, 40, seconds), ""),
+        Row("Its profile", profile(run), ""),
     ]
 
 

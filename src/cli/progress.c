@@ -84,11 +84,12 @@ static void SayParameter(const json_t *summary, const char *name, const json_t *
     least = fmin(least, json_number_value(mean));
     greatest = fmax(greatest, json_number_value(mean));
   }
+  const double ess = fmax(Number(figures, "ess"), 1);
   if (json_is_array(means)) Say("  %s: %zu values, from %.4g to %.4g%s", name, i, least, greatest, beside);
   else if (Number(figures, "sd") == 0) Say("  %s = %.4g, constant%s", name, Number(figures, "mean"), beside);
   else
-    Say("  %s = %.4g +- %.2g, from %.0f effective samples%s", name, Number(figures, "mean"),
-        Number(figures, "sd"), fmax(Number(figures, "ess"), 1), beside);
+    Say("  %s = %.4g +- %.2g, from %.0f effective sample%s%s", name, Number(figures, "mean"),
+        Number(figures, "sd"), ess, ess < 1.5 ? "" : "s", beside);
 }
 
 void SaySummary(const json_t *summary, const char *folder) {

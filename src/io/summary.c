@@ -119,8 +119,8 @@ PetscErrorCode SummaryAddTraces(json_t *summary, int count, const Trace traces[]
       llround(ceil((double)sweeps * fmax(2, 2.5 * ENOUGH_SAMPLES / worst.ess) / 100)) * 100;
   if (worst.ess < ENOUGH_SAMPLES)
     SummaryWarn(summary,
-                "The chain is too short: %s has about %.0f effective samples. Add --resume --sweeps %lld.",
-                worst.ess_name, worst.ess, advice);
+                "The chain is too short: %s has about %.0f effective sample%s. Add --resume --sweeps %lld.",
+                worst.ess_name, fmax(worst.ess, 1), worst.ess < 1.5 ? "" : "s", advice);
   else if (worst.rhat > SETTLED_RHAT)
     SummaryWarn(summary, "The chain has not settled: %s has an R-hat of %.2f. Add --resume --sweeps %lld.",
                 worst.rhat_name, worst.rhat, advice);
