@@ -1,5 +1,6 @@
 #include "cli/optics.h"
 
+#include "io/folder.h"
 #include "io/formats/stack.h"
 #include "io/formats/table.h"
 
@@ -62,6 +63,8 @@ PetscErrorCode ReadPsf(const char *text, int axes, Psf *psf) {
 
   PetscFunctionBegin;
   if (strncmp(text, gaussian, strlen(gaussian)) != 0) {
+    Require(PathExists(text) || !ParseNumbers(text, "xX", axes, psf->sigma),
+            "--psf %s: there is no such file; for a Gaussian blur, write gaussian:%s", text, text);
     PetscCall(StackOpen(1, &text, &stack));
     PetscCall(ReadPsfArray(text, stack, axes, psf));
     PetscCall(StackClose(&stack));

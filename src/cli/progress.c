@@ -98,9 +98,9 @@ void SaySummary(const json_t *summary, const char *folder) {
   const char *name;
   size_t i;
 
-  Say("Sampled %.0f unknowns for %.0f sweeps, at %s a sweep. CG took %.3g step%s, and %.0f%% of draws were "
+  Say("Sampled %.0f unknowns for %.0f sweep%s, at %s a sweep. CG took %.3g step%s, and %.0f%% of draws were "
       "accepted.",
-      Number(summary, "unknowns"), Number(summary, "sweeps"),
+      Number(summary, "unknowns"), Number(summary, "sweeps"), Number(summary, "sweeps") == 1 ? "" : "s",
       Duration(Number(summary, "seconds_per_sweep")).text, steps, steps == 1 ? "" : "s",
       100 * Number(summary, "acceptance"));
   json_object_foreach((json_t *)summary, name, value) {

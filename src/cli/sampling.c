@@ -177,6 +177,9 @@ static void WarnOfChoices(Job *job) {
         "%" PRId64
         " of a chain's %d ranks get no rows of the field and sit idle; use fewer ranks, or more --chains.",
         each - job->footprint.busy_ranks, each);
+  if (job->keep_every > job->sweeps - job->burn_in)
+    JobWarn(job, "--keep-every %" PRId64 " is more than the sweeps after burn-in, so no sample is kept.",
+            job->keep_every);
   if (job->solver.solve.skip_the_test)
     JobWarn(job, "With --accept off, every solve that stops short biases the precisions and the error bars.");
 }

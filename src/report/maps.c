@@ -195,10 +195,13 @@ static PetscErrorCode PutUncertainty(FILE *page, const Field *field, int side) {
 
   PetscFunctionBegin;
   PetscCall(MapRead(&std, &field->std, side, CLIPPED_STD));
+  const Range range = std.scale.range; /* a nearly even map must look it, so the scale spans a factor of 2 */
+  const double middle = (range.low + range.high) / 2;
+  if (range.high < 2 * range.low) std.scale.range = (Range){middle * 2 / 3, middle * 4 / 3};
   fprintf(
       page,
       "<h2>Uncertainty</h2><p class='note'>The posterior standard deviation of each pixel%s. The 99%% band "
-      "is the estimate ± 2.58 of these. A short chain leaves the map grainy.</p><div class='%s'>",
+      "is the estimate ± 2.58 of these. Any random grain is sampling noise.</p><div class='%s'>",
       field->std.channels > 1 ? ", averaged over the colours" : "", std.count == 1 ? "row" : "");
   if (std.count == 1) PetscCall(PutView(page, &std, 0));
   else PetscCall(PutMaps(page, 1, &std));

@@ -34,6 +34,7 @@ def files(empty_folder):
         ("one.npy narrow.npy", ["narrow.npy", "one.npy"]),
         ("frames.npy --shifts two.txt", ["two.txt", "2 rows", "3 frames"]),
         ("frames.npy --psf zero.npy", ["zero.npy", "sums to zero"]),
+        ("frames.npy --psf 1.5", ["--psf 1.5", "gaussian:1.5"]),
         ("frames.npy --psf gaussian:-1", ["--psf"]),
         ("frames.npy --weights negative.npy", ["negative.npy", "negative"]),
         ("frames.npy --mask none.npy", ["frames.npy", "masked"]),

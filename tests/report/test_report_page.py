@@ -65,6 +65,12 @@ def test_the_colour_bar_reads_the_uncertainty(noise):
     assert abs(ruler(bar, "x")((nearest + 0.5) / ramp.shape[1]) - std).max() < 0.06
 
 
+def test_a_nearly_even_uncertainty_looks_even(noise):
+    write(field(noise(size=(12, 17)), 3 + 0.01 * noise(size=(12, 17))))
+    plot = figure(redraw(), "Standard deviation").split("class='bar'")[0]
+    assert np.ptp(greys(picture(plot).convert("L"))) < 15
+
+
 def test_colour_stays_colour(noise):
     mean = noise(size=(12, 17, 3))
     write(field(mean), {"channels": 3})

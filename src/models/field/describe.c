@@ -20,6 +20,19 @@ static PetscErrorCode AddKrigingMean(FieldChain *chain, Result *result) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The cells' centres, in the units of the points. */
+static PetscErrorCode AddAxis(const Layout *layout, int axis, const char *name, Result *result) {
+  double *places;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(layout->shape[axis], &places));
+  for (int64_t i = 0; i < layout->shape[axis]; i++)
+    places[i] = layout->origin[axis] + (double)i * layout->spacing[axis];
+  PetscCall(ResultAddNumbers(result, name, 1, &layout->shape[axis], places));
+  PetscCall(PetscFree(places));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A precision as a standard deviation. */
 static PetscErrorCode AddDeviation(Result *result, const char *precision, const char *name,
                                    double *deviation) {
@@ -67,6 +80,8 @@ PetscErrorCode FieldDescribe(void *context, Result *result) {
       result->summary, "solver",
       json_string(chain->circulant || chain->multigrid ? SolverName(settings->solver) : "none"));
   json_object_set_new(result->summary, "values", json_integer((json_int_t)settings->data.count));
+  for (int a = 0, axes = settings->layout.axes; a < axes && settings->points; a++)
+    PetscCall(AddAxis(&settings->layout, a, (const char *[]){"x", "y", "z"}[axes - 1 - a], result));
   PetscCall(AddDeviation(result, "gamma_x", "field_std", &field));
   if (chain->likelihood) PetscCall(DescribeFit(chain, result, field));
   PetscFunctionReturn(PETSC_SUCCESS);

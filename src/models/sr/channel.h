@@ -46,7 +46,8 @@ typedef struct {
   Vec weights;       /* NULL if all are 1 */
   Vec given_weights; /* the same vector, unless outliers reweigh it */
   FrameWeights frame_weights;
-  bool even; /* the alias blocks are Q exactly: each frame has one weight all over the torus */
+  bool even;        /* the alias blocks are Q exactly: each frame has one weight all over the torus */
+  bool closed_form; /* the image's moments come from closed_form.c */
 
   Vec x;      /* the field's spectrum */
   Vec centre; /* of CG, or NULL */

@@ -104,6 +104,8 @@ static PetscErrorCode AddGeometry(const Channel *channel, Result *result) {
   for (int a = 0; a < optics->axes; a++)
     json_array_append_new(torus, json_integer(channel->camera.fourier->pixels.cells[a]));
   json_object_set_new(result->summary, "torus", torus);
+  json_object_set_new(result->summary, "moments",
+                      json_string(channel->closed_form ? "closed form" : "draws"));
   PetscCall(PetscMalloc1(count, &shifts));
   if (channel->settings->estimate_shifts) PetscCall(ResultGetMeans(result, "shifts", count, shifts));
   else PetscCall(PetscArraycpy(shifts, optics->shifts, count));

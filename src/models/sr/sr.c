@@ -79,7 +79,8 @@ static PetscErrorCode AddImage(Channel *channel, PofGibbs gibbs) {
   PetscFunctionBegin;
   PetscCall(GridCreateVec(image, 1, &channel->image));
   PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, channel->image));
-  if (HasClosedForm(channel) && !channel->settings->average_draws) {
+  channel->closed_form = HasClosedForm(channel) && !channel->settings->average_draws;
+  if (channel->closed_form) {
     phases->use = FFT_SELDOM;
     PetscCall(PofGibbsSetMomentsHook(gibbs, channel->image, MomentsInClosedForm, channel));
   } else {

@@ -57,6 +57,8 @@ def test_units_and_coordinates_do_not_matter():
         "--sweeps 10 --chains 2 --out metres"
     )
     np.testing.assert_allclose(read("metres", "mean") * 1e20 - 1000, read("cells", "mean"), rtol=1e-6)
+    np.testing.assert_array_equal(read("metres", "y"), 5e6 - 250 * np.arange(37))
+    np.testing.assert_array_equal(read("metres", "x"), 3e5 + 100 * np.arange(29))
     gamma_x = read("cells", "chains/gamma_x")
     np.testing.assert_allclose(read("metres", "chains/gamma_x") * 1e-40, gamma_x, rtol=1e-6)
     assert gamma_x[0, 0] != gamma_x[1, 0]

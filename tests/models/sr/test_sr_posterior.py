@@ -70,7 +70,9 @@ def test_moments_of_the_draws_agree_with_the_closed_form():
     words = f"{Small().words()} --sweeps 4100 --burn-in 100 --gamma-x-prior 2,30 --overwrite"
     run(words)
     mean, std, chain = read("out", "mean", "std", "chains/gamma_x")
+    assert summary("out")["moments"] == "closed form"
     run(f"{words} --moments draws")
+    assert summary("out")["moments"] == "draws"
     np.testing.assert_array_equal(read("out", "chains/gamma_x"), chain)
     assert 0.5 < dense.rms((read("out", "mean") - mean) / std) * np.sqrt(4000) < 1.5
     assert 0.5 < dense.rms(read("out", "std") / std - 1) * np.sqrt(8000) < 1.5

@@ -175,6 +175,7 @@ def test_the_result_records_its_settings_and_scores():
         ("--sweeps 10", "too short"),
         ("--precondition none --max-iterations 2 --sweeps 20", "were accepted"),
         ("--accept off --sweeps 5", "biases"),
+        ("--sweeps 10 --keep-every 9", "no sample is kept"),
     ],
 )
 def test_warnings_about_the_chain(options, words):
