@@ -8,12 +8,15 @@
 
 static const char BLANKS[] = " \t", SEPARATORS[] = " \t=:,;";
 
-/* Cuts off a comment, and the empty cells that spreadsheets leave at the end. */
+/* Cuts off a comment, and the empty cells that spreadsheets leave at the end. Outside quotes, a no-break
+ * space is a blank. */
 static void TrimLine(char *line) {
   char *end = line;
 
-  for (char quote = 0; *end && (quote || *end != '#' || (end > line && !strchr(BLANKS, end[-1]))); end++)
+  for (char quote = 0; *end && (quote || *end != '#' || (end > line && !strchr(BLANKS, end[-1]))); end++) {
     if (*end == '"') quote = (char)!quote;
+    if (!quote && strncmp(end, "\xC2\xA0", 2) == 0) end[0] = end[1] = ' ';
+  }
   while (end > line && strchr(" \t,;", end[-1])) end--;
   *end = '\0';
 }

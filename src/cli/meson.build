@@ -1,5 +1,6 @@
-program_sources += files('allocator.c', 'capacity.c', 'config.c', 'help.c', 'host.c', 'optics.c', 'options.c', 'outputs.c',
-  'petsc_options.c', 'progress.c', 'sampling.c', 'say.c', 'sweeps.c', 'values.c')
+option_sources = files('config.c', 'options.c', 'values.c')
+program_sources += option_sources + files('allocator.c', 'capacity.c', 'help.c', 'host.c', 'optics.c', 'outputs.c',
+  'petsc_options.c', 'progress.c', 'sampling.c', 'say.c', 'sweeps.c')
 
 command_sources = files(
   'main.c',

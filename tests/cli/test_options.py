@@ -22,6 +22,7 @@ def settings(*names):
         ("# trial\nsweeps = 7\n\ngamma-n = 0.5  # held\nseed = 1\n", "utf-8"),
         ("--sweeps 7\r\n--gamma-n=0.5\r\n--seed 1\r\n--overwrite\r\n", "utf-16"),
         ("[sr]\nSweeps: 7\ngamma_n\t0,5\nresume = no\n", "utf-8-sig"),
+        ("sweeps\xa0:\xa07\xa0# pasted\ngamma-n = 0.5\xa0\n", "cp1252"),
         ('sweeps;7;;\n"gamma-n";"0,5";;\n', "utf-8"),
     ],
 )

@@ -1,5 +1,6 @@
 /* libFuzzer targets, chosen by POFIELD_FUZZ_TARGET; jobs/fuzz builds and runs them. Any input must be read,
  * or refused as bad input in one line. */
+#include "cli/options.h"
 #include "io/formats/source.h"
 #include "io/formats/table.h"
 #include "io/formats/tiff_description.h"
@@ -104,6 +105,28 @@ static void FuzzMatrix(const uint8_t *bytes, size_t size) {
   Expect(!MatrixClose(&matrix));
 }
 
+/* One option of each kind. A value stays on its line. */
+static void FuzzConfig(const uint8_t *bytes, size_t size) {
+  static const Option table[] = {{"config", "FILE", NULL, "", 0},
+                                 {"psf", "SIGMA", "1", "", 0},
+                                 {"prior", "SHAPE,RATE", NULL, "", 0},
+                                 {"resume", NULL, NULL, "", 0},
+                                 {"mask", "FILES...", NULL, "", OPTION_LIST},
+                                 {"term", "T", NULL, "", OPTION_REPEATS},
+                                 {0}};
+  Options options;
+
+  Store(bytes, size);
+  Expect(!OptionsParse("fuzz", (const Option *const[MAX_TABLES]){table}, (Words){0}, &options));
+  const bool read = Accepted(OptionsReadConfig(&options, path));
+  for (const Option *option = table; read && option->name; option++) {
+    const Words words = OptionWords(&options, option->name);
+    Expect(words.count <= 1 || option->flags);
+    for (int i = 0; i < words.count; i++) Expect(!strchr(words.words[i], '\n'));
+  }
+  Expect(!OptionsDestroy(&options));
+}
+
 int LLVMFuzzerInitialize(PETSC_UNUSED int *argc, PETSC_UNUSED char ***argv) {
   const char *name = getenv("POFIELD_FUZZ_TARGET");
 
@@ -111,6 +134,7 @@ int LLVMFuzzerInitialize(PETSC_UNUSED int *argc, PETSC_UNUSED char ***argv) {
   target = !strcmp(name, "npy")           ? FuzzNpy
            : !strcmp(name, "tiff")        ? FuzzTiff
            : !strcmp(name, "table")       ? FuzzTable
+           : !strcmp(name, "config")      ? FuzzConfig
            : !strcmp(name, "matrix")      ? FuzzMatrix
            : !strcmp(name, "description") ? FuzzDescription
                                           : NULL;

@@ -56,6 +56,14 @@ def write_matrix_seeds(folder: Path) -> None:
             (folder / f"{index}.{width[1:]}").write_bytes(content)
 
 
+def write_config_seeds(folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    text = '[sr]\n--psf gaussian:0,5 # note\nmask = a.png "b c.png"\r\n"prior";"1,2";;\nResume: yes\nterm x\n'
+    for encoding in ("utf-8", "utf-16"):
+        (folder / encoding).write_bytes(text.encode(encoding))
+
+
 if __name__ == "__main__":
     write_seeds(Path(sys.argv[1]))
     write_matrix_seeds(Path(sys.argv[1], "matrix"))
+    write_config_seeds(Path(sys.argv[1], "config"))
