@@ -58,6 +58,8 @@ static PetscErrorCode TakeValues(const char *where, Setting *setting, char *rest
   const Option *option = setting->option;
 
   PetscFunctionBegin;
+  Require(!setting->words.count || option->flags & (OPTION_LIST | OPTION_REPEATS), "%s%s is set twice", where,
+          option->name);
   if (!option->value) {
     const char *value = NextValue(&rest, false);
     Require(IsAnyOf(value, yes) || IsAnyOf(value, no), "%s%s is on or off, not \"%s\"", where, option->name,
@@ -66,8 +68,6 @@ static PetscErrorCode TakeValues(const char *where, Setting *setting, char *rest
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   Require(*rest, "%s%s needs a value: %s = %s", where, option->name, option->name, option->value);
-  Require(!setting->words.count || option->flags & (OPTION_LIST | OPTION_REPEATS), "%s%s is set twice", where,
-          option->name);
   do {
     char *value = NextValue(&rest, option->flags & OPTION_LIST);
     PetscCall(MendDecimalComma(where, option, value));

@@ -37,6 +37,7 @@ def test_a_configuration_file_and_the_command_line_wins(text, encoding):
     [
         ("\nsweps = 3", "--sweeps"),
         ("seed 1\nseed 2", "twice"),
+        ("overwrite\noverwrite = no", "twice"),
         ("\nsweeps = 1,000", "thousands"),
         ("\nresume = maybe", "on or off"),
     ],
