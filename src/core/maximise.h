@@ -3,7 +3,7 @@
 
 #include "core/support.h"
 
-enum { MOST_NUMBERS = 6 };
+enum { MOST_NUMBERS = 8 };
 
 typedef struct {
   double least, greatest;

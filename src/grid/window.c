@@ -7,7 +7,7 @@ static PetscErrorCode CreateRows(const Grid *grid, int components, int64_t first
   PetscInt *wanted;
 
   PetscFunctionBegin;
-  *window = (Window){.first = first, .row_size = GridRowSize(grid) * components};
+  *window = (Window){.first = first, .rows = count, .row_size = GridRowSize(grid) * components};
   PetscCall(PetscMalloc1(count * window->row_size, &window->values));
   PetscCallMPI(MPI_Type_contiguous((int)window->row_size, MPI_DOUBLE, &window->row));
   PetscCallMPI(MPI_Type_commit(&window->row));
@@ -45,6 +45,13 @@ PetscErrorCode WindowFill(Window *window, const double own[]) {
   PetscFunctionBegin;
   PetscCall(PetscSFBcastBegin(window->forest, window->row, own, window->values, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(window->forest, window->row, own, window->values, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WindowAddBack(const Window *window, const double values[], double own[]) {
+  PetscFunctionBegin;
+  PetscCall(PetscSFReduceBegin(window->forest, window->row, values, own, MPI_SUM));
+  PetscCall(PetscSFReduceEnd(window->forest, window->row, values, own, MPI_SUM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,8 +9,8 @@
 typedef struct {
   PetscSF forest;
   MPI_Datatype row;
-  int64_t first;    /* the global row, not wrapped, at which `values` starts */
-  int64_t row_size; /* in doubles */
+  int64_t first;          /* the global row, not wrapped, at which `values` starts */
+  int64_t rows, row_size; /* the second in doubles */
   double *values;
 } Window;
 
@@ -20,6 +20,11 @@ PetscErrorCode WindowDestroy(Window *window);
 
 /* Collective. Fills the window from every rank's own values. */
 PetscErrorCode WindowFill(Window *window, const double own[]);
+
+INLINE int64_t WindowSize(const Window *window) { return window->rows * window->row_size; }
+
+/* Collective. The adjoint: adds an array that is laid out as the window to the ranks that own its rows. */
+PetscErrorCode WindowAddBack(const Window *window, const double values[], double own[]);
 
 /* A cell's first component, for a row in the window. The other axes wrap. */
 INLINE const double *WindowAt(const Window *window, const Grid *grid, const Index i) {

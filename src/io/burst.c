@@ -1,13 +1,18 @@
 #include "io/burst.h"
 
-static int64_t PixelsIn(const Burst *burst, Slab rows) {
+int64_t BurstPixelsIn(const Burst *burst, Slab rows) {
   const StackInfo *info = StackGetInfo(burst->frames);
   return rows.count * info->shape[1] * (info->axes == 3 ? info->shape[2] : 1);
 }
 
-PetscErrorCode BurstRead(const Burst *burst, int frame, int channel, Slab rows, double values[],
+bool IsBayerPattern(const char *text) {
+  return !strcmp(text, "RGGB") || !strcmp(text, "BGGR") || !strcmp(text, "GRBG") || !strcmp(text, "GBRG");
+}
+
+PetscErrorCode BurstRead(const Burst *burst, int frame, int colour, Slab rows, double values[],
                          double weights[]) {
-  const int64_t count = PixelsIn(burst, rows);
+  const int64_t count = BurstPixelsIn(burst, rows), columns = StackGetInfo(burst->frames)->shape[1];
+  const int channel = *burst->bayer ? 0 : colour;
 
   PetscFunctionBegin;
   if (burst->weights) PetscCall(StackRead(burst->weights, frame, channel, rows.first, rows.count, weights));
@@ -23,18 +28,44 @@ PetscErrorCode BurstRead(const Burst *burst, int frame, int channel, Slab rows, 
   if (burst->masks) PetscCall(StackRead(burst->masks, frame, channel, rows.first, rows.count, values));
   for (int64_t i = 0; i < count && burst->masks; i++)
     if ((values[i] == 0) != burst->flags || isnan(values[i])) weights[i] = 0;
+  for (int64_t i = 0; i < count && *burst->bayer && colour != WHOLE_MOSAIC; i++)
+    if (burst->bayer[(rows.first + i / columns) % 2 * 2 + i % columns % 2] != "RGB"[colour]) weights[i] = 0;
   PetscCall(StackRead(burst->frames, frame, channel, rows.first, rows.count, values));
   for (int64_t i = 0; i < count; i++)
     if (weights[i] == 0 || !isfinite(values[i]) || values[i] >= burst->saturation) values[i] = weights[i] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The binomial filter of 3 x 3 gives R + 2 G + B at every site. */
+static PetscErrorCode ReadLuminance(const Burst *burst, int frame, Slab rows, double values[]) {
+  const int64_t *shape = StackGetInfo(burst->frames)->shape, n = shape[1],
+                first = PetscMax(rows.first - 1, 0);
+  const Slab wider = {first, rows.count ? PetscMin(rows.first + rows.count + 1, shape[0]) - first : 0};
+  double *raw, *weights;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(wider.count * n, &raw, wider.count * n, &weights));
+  PetscCall(BurstRead(burst, frame, WHOLE_MOSAIC, wider, raw, weights));
+  for (int64_t i = rows.first; i < rows.first + rows.count; i++)
+    for (int64_t j = 0; j < n; j++, values++) {
+      *values = i > 0 && i + 1 < shape[0] && j > 0 && j + 1 < n ? 0 : NAN;
+      for (int tap = 0; tap < 9 && !isnan(*values); tap++) {
+        const int down = tap / 3 - 1, across = tap % 3 - 1;
+        const int64_t at = (i + down - first) * n + j + across;
+        *values += weights[at] > 0 ? raw[at] * (2 - abs(down)) * (2 - abs(across)) : NAN;
+      }
+    }
+  PetscCall(PetscFree2(raw, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode BurstReadGrey(void *context, int frame, Slab rows, double values[]) {
   const Burst *burst = context;
-  const int64_t count = PixelsIn(burst, rows);
+  const int64_t count = BurstPixelsIn(burst, rows);
   double *own, *weights;
 
   PetscFunctionBegin;
+  if (*burst->bayer) PetscFunctionReturn(ReadLuminance(burst, frame, rows, values));
   PetscCall(PetscMalloc2(count, &own, count, &weights));
   PetscCall(PetscArrayzero(values, count));
   for (int channel = 0; channel < StackGetInfo(burst->frames)->channels; channel++) {
@@ -42,73 +73,6 @@ PetscErrorCode BurstReadGrey(void *context, int frame, Slab rows, double values[
     for (int64_t i = 0; i < count; i++) values[i] += weights[i] > 0 ? own[i] : NAN;
   }
   PetscCall(PetscFree2(own, weights));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The greatest distinct values, from the top down, with how many pixels hold each. */
-enum { LEVELS = 9 };
-typedef struct {
-  double values[LEVELS], counts[LEVELS];
-  double total, repeats; /* of all pixels, and of those that equal the one before them in their row */
-} Levels;
-
-static void Tally(Levels *top, double value, double count) {
-  int place = LEVELS;
-
-  while (place > 0 && (top->counts[place - 1] == 0 || top->values[place - 1] <= value)) place--;
-  if (place == LEVELS || count == 0) return;
-  if (top->values[place] != value) {
-    for (int i = LEVELS - 1; i > place; i--)
-      top->values[i] = top->values[i - 1], top->counts[i] = top->counts[i - 1];
-    top->values[place] = value, top->counts[place] = 0;
-  }
-  top->counts[place] += count;
-}
-
-static PetscErrorCode TallyRows(const Burst *burst, Slab rows, Levels *top) {
-  const StackInfo *info = StackGetInfo(burst->frames);
-  const int64_t count = PixelsIn(burst, rows);
-  double *values, *weights;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(count, &values, count, &weights));
-  for (int k = 0; k < info->frames * info->channels; k++) {
-    PetscCall(BurstRead(burst, k / info->channels, k % info->channels, rows, values, weights));
-    for (int64_t i = 0; i < count; i++) {
-      if (weights[i] == 0) continue;
-      Tally(top, values[i], 1);
-      top->total++;
-      top->repeats += i % info->shape[info->axes - 1] > 0 && values[i] == values[i - 1];
-    }
-  }
-  PetscCall(PetscFree2(values, weights));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode BurstFindClipping(MPI_Comm comm, const Burst *burst, double *level, double *count) {
-  const Slab rows = SlabOf(StackGetInfo(burst->frames)->shape[0], RankIn(comm), SizeOf(comm));
-  const int size = sizeof(Levels) / sizeof(double);
-  Levels own = {0}, top = {0}, *all;
-  double below = 0;
-
-  PetscFunctionBegin;
-  CallTogether(comm, TallyRows(burst, rows, &own));
-  PetscCall(PetscMalloc1(SizeOf(comm), &all));
-  PetscCallMPI(MPI_Allgather(&own, size, MPI_DOUBLE, all, size, MPI_DOUBLE, comm));
-  for (int rank = 0; rank < SizeOf(comm); rank++) {
-    for (int i = 0; i < LEVELS; i++) Tally(&top, all[rank].values[i], all[rank].counts[i]);
-    top.total += all[rank].total;
-    top.repeats += all[rank].repeats;
-  }
-  PetscCall(PetscFree(all));
-  for (int i = 1; i < LEVELS; i++) below = fmax(below, top.counts[i]);
-  /* Noise-free patches pile up too, but they have few values, or the rest of the frame is as flat. */
-  const bool patches =
-      top.counts[LEVELS - 1] == 0 || top.repeats - top.counts[0] > 0.7 * (top.total - top.counts[0]);
-  const bool piled =
-      !patches && top.counts[0] > 2 * below + 4 * sqrt(below) && 3 * top.counts[0] <= top.total;
-  *level = piled ? top.values[0] : INFINITY;
-  *count = piled ? top.counts[0] : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,7 +4,7 @@
 
 #include "io/burst.h"
 
-/* Makes a frame of each SCI extension of a lone file. Call it before masks or weights are opened. */
+/* Makes a frame of each SCI extension of each file. Call it before masks or weights are opened. */
 PetscErrorCode BurstTakeExposures(Burst *burst);
 
 /* Takes weights from ERR, VAR or WHT and flags from DQ, where every frame has them and the burst has none. */

@@ -1,4 +1,4 @@
-/* The mean and the standard deviation as ordinary image files. */
+/* The mean, the standard deviation and any coverage as ordinary image files. */
 #include "io/result.h"
 
 #include <unistd.h>
@@ -17,7 +17,8 @@ static PetscErrorCode ReadRow(void *context, int64_t row, double values[]) {
 }
 
 PetscErrorCode ResultExport(Result *result) {
-  static const char *const stale[] = {"mean.tif", "std.tif", "mean.fits", "std.fits"};
+  static const char *const stale[] = {"mean.tif", "std.tif",      "mean.fits",
+                                      "std.fits", "coverage.tif", "coverage.fits"};
   const GibbsField *field = GibbsFieldAt(result->gibbs, 0);
   Export image = result->placement;
   Rows rows;
@@ -37,6 +38,10 @@ PetscErrorCode ResultExport(Result *result) {
   PetscCall(Hdf5Open(PathIn(result->folder, "result.h5").text, &rows.file));
   for (int i = 0; i < 2; i++) {
     rows.name = i ? "std" : "mean";
+    PetscCall(ExportField(PathIn(result->folder, rows.name).text, &image));
+  }
+  if (H5Lexists(rows.file, "coverage", H5P_DEFAULT) > 0) {
+    rows = (Rows){rows.file, "coverage", field->shape[field->axes - 1]}, image.channels = 1;
     PetscCall(ExportField(PathIn(result->folder, rows.name).text, &image));
   }
   H5Fclose(rows.file);

@@ -1,6 +1,6 @@
 /* Each frame's gain and offset, y = gain H x + offset, fitted by regression on the field's own frames. The
- * field keeps the units of the median frame. A frame that hardly follows the field is set aside, with a gain
- * of 0. */
+ * gains start from what the files say, and the median frame keeps its own. A frame that hardly follows the
+ * field is set aside, with a gain of 0. */
 #include "noise/kind.h"
 
 static const double LEAST_LIKENESS =
@@ -101,9 +101,13 @@ static void SetAside(Noise noise, Exposure *own) {
   }
 }
 
-/* The log gains are drawn toward the median by as much as their errors explain their spread (empirical
- * Bayes), so frames of one gain keep it, and so does a scene too flat to tell. Residuals that correlate can
- * mimic a gain, and are worth only a few independent pixels. */
+static double FirstGain(Noise noise, int k) {
+  return noise->settings.first_gains ? noise->settings.first_gains[k] : 1;
+}
+
+/* The log gains, less their first values, are drawn toward the median by as much as their errors explain
+ * their spread (empirical Bayes), so frames of one gain keep it, and so does a scene too flat to tell.
+ * Residuals that correlate can mimic a gain, and are worth only a few independent pixels. */
 static void FitGains(Noise noise, Exposure *own, double correlation, double gains[]) {
   const int K = noise->form.layout.frame_count;
   double spread = 0, count = 0;
@@ -111,7 +115,8 @@ static void FitGains(Noise noise, Exposure *own, double correlation, double gain
   for (int k = 0; k < K; k++) {
     const Sums *s = &own->sums[k];
     const bool known = s->count > 2 && s->pm > 0;
-    gains[k] = s->count > 0 ? log(noise->form.gains[k] * (known ? s->pm / s->pp : 1)) : 0;
+    gains[k] =
+        s->count > 0 ? log(noise->form.gains[k] / FirstGain(noise, k) * (known ? s->pm / s->pp : 1)) : 0;
     own->errors[k] = known ? fmax(s->mm * s->pp / (s->pm * s->pm) - 1, 1e-300) *
                                  (1 / (s->count - 2) + MIMICRY * PetscSqr(correlation))
                            : INFINITY;
@@ -120,7 +125,8 @@ static void FitGains(Noise noise, Exposure *own, double correlation, double gain
   for (int k = 0; k < K; k++)
     if (own->errors[k] < 1) spread += PetscSqr(gains[k] - median) - 4 * own->errors[k], count++;
   for (int k = 0; k < K; k++)
-    gains[k] = spread > 0 ? exp((gains[k] - median) / (1 + own->errors[k] * count / spread)) : 1;
+    gains[k] = FirstGain(noise, k) *
+               (spread > 0 ? exp((gains[k] - median) / (1 + own->errors[k] * count / spread)) : 1);
 }
 
 static PetscErrorCode Fit(Noise noise, void *state, PETSC_UNUSED const PofSweep *sweep,

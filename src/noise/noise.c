@@ -28,22 +28,23 @@ void *NoiseState(Noise noise, const NoiseKind *wanted) {
 static PetscErrorCode MeasureDensity(Noise noise, const double weights[], double pairs[]) {
   const FrameLayout *layout = &noise->form.layout;
   const Grid frame = GridCrop(&layout->grid, layout->seen);
-  const int K = layout->frame_count, last = frame.axes - 1;
+  const int K = layout->frame_count, last = frame.axes - 1, step = NeighbourStep(layout);
   double *whole = pairs + K;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(pairs, 2 * K));
   ForEachCell (i, &frame) {
     const int64_t cell = GridOffset(&layout->grid, i);
-    for (int k = 0; k < K && i[last] + 1 < frame.cells[last]; k++) {
+    for (int k = 0; k < K && i[last] + step < frame.cells[last]; k++) {
       const bool present = weights[EntryOf(layout, k, cell)] > 0;
       pairs[k] += present;
-      whole[k] += present && weights[EntryOf(layout, k, cell + 1)] > 0;
+      whole[k] += present && weights[EntryOf(layout, k, cell + step)] > 0;
     }
   }
   SumOverRanks(frame.comm, 2 * K, pairs);
   for (int k = 0; k < K; k++)
-    noise->form.usual[k] = noise->form.typical[k] * fmax((whole[k] + 1) / (pairs[k] + 1), 0.25);
+    noise->form.usual[k] =
+        noise->form.typical[k] * SiteShare(layout) * fmax((whole[k] + 1) / (pairs[k] + 1), 0.25);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +112,7 @@ PetscErrorCode NoiseCreate(NoiseSettings settings, const FrameLayout *layout, Ma
   PetscCall(Adopt(form->expected, is_scale_mixture, &form->weights));
   PetscCall(PetscCalloc6(K, &form->gains, K, &form->counts, K, &form->typical, K, &form->usual, K,
                          &form->greatest, K, &noise->sums));
-  for (size_t k = 0; k < K; k++) form->gains[k] = 1;
+  for (size_t k = 0; k < K; k++) form->gains[k] = settings.first_gains ? settings.first_gains[k] : 1;
   PetscCall(MeasureWeights(noise));
   PetscCall(PofTermCreate(H, &noise->term));
   PetscCall(PofTermSetComponents(noise->term, settings.per_frame ? (int)K : 1));
@@ -122,6 +123,7 @@ PetscErrorCode NoiseCreate(NoiseSettings settings, const FrameLayout *layout, Ma
     PetscCall(PetscCalloc(kind->state_size, &noise->states[j]));
     if (kind->create) PetscCall(kind->create(noise, noise->states[j]));
   }
+  if (settings.first_gains) PetscCall(NoiseRefresh(noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

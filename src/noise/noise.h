@@ -28,6 +28,7 @@ typedef struct {
   bool per_frame;
   bool fits_gains, fits_offsets;           /* under exposure_noise */
   bool forces_haze, forces_slope;          /* even where the data do not clearly show them */
+  double *first_gains;                     /* what the files say of them, or NULL for 1 */
   const NoiseKind *kinds[MAX_NOISE_KINDS]; /* in the order of their steps, up to the first NULL */
 } NoiseSettings;
 
@@ -40,7 +41,12 @@ typedef struct {
   Index seen; /* the corner of the grid that the frames fill */
   int frame_count;
   int64_t run; /* 1, or a whole row */
+  int sites;   /* under a colour mosaic, how many of each 2 x 2 pixels have this colour; else 0 */
 } FrameLayout;
+
+/* How far along an axis the next pixel is, and what share of all the pixels there can be. */
+INLINE int NeighbourStep(const FrameLayout *layout) { return layout->sites ? 2 : 1; }
+INLINE double SiteShare(const FrameLayout *layout) { return layout->sites ? layout->sites / 4.0 : 1; }
 
 INLINE int64_t EntryCount(const FrameLayout *layout) {
   return GridLocalSize(&layout->grid) * layout->frame_count;

@@ -94,7 +94,8 @@ static void DropSpikes(const FrameLayout *layout, const double z[], const double
  * local mean squares vary than chance would make them. A weight is then its posterior mean. z is used up. */
 static PetscErrorCode WeighPatches(const FrameLayout *layout, double z[], double present[],
                                    double multipliers[], double *freedom) {
-  const double window = PATCH_WINDOW, pooled = PixelsInWindow(layout, window);
+  const double window = PATCH_WINDOW, pooled = PixelsInWindow(layout, window),
+               chance = 2 / (pooled * SiteShare(layout));
   double sums[3] = {0};
 
   PetscFunctionBegin;
@@ -102,10 +103,11 @@ static PetscErrorCode WeighPatches(const FrameLayout *layout, double z[], double
   PetscCall(SmoothFrames(layout, window, z));
   PetscCall(SmoothFrames(layout, window, present));
   ForEachEntry (layout, i, k)
-    if (present[i] > 0.9) sums[0]++, sums[1] += z[i] / present[i], sums[2] += PetscSqr(z[i] / present[i]);
+    if (present[i] > 0.9 * SiteShare(layout))
+      sums[0]++, sums[1] += z[i] / present[i], sums[2] += PetscSqr(z[i] / present[i]);
   SumOverRanks(layout->grid.comm, 3, sums);
-  const double excess = sums[2] * sums[0] / (sums[1] * sums[1]) / (1 + 2 / pooled) - 1;
-  *freedom = excess > 2 / pooled + 12 / sqrt(sums[0]) ? LEAST_FREEDOM + 2 / excess : 0;
+  const double excess = sums[2] * sums[0] / (sums[1] * sums[1]) / (1 + chance) - 1;
+  *freedom = excess > chance + 12 / sqrt(sums[0]) ? LEAST_FREEDOM + 2 / excess : 0;
   ForEachEntry (layout, i, k)
     if (*freedom > 0) multipliers[i] *= (*freedom + pooled * present[i]) / (*freedom + pooled * z[i]);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -63,18 +63,19 @@ PetscErrorCode RobustScales(const FrameLayout *layout, const double values[], do
 /* Second differences across both axes, scaled to keep white noise as it is (Immerkaer, 1996); 0 beside a
  * missing pixel. They take out most of a scene, and what is left can only raise the estimate of the noise. */
 static PetscErrorCode KeepFinestScale(const FrameLayout *layout, const double weights[], double values[]) {
-  const double second[] = {1 / sqrt(6), -2 / sqrt(6), 1 / sqrt(6)}, box[] = {1 / 3.0, 1 / 3.0, 1 / 3.0};
-  double *present;
+  const int step = NeighbourStep(layout);
+  double *present, second[5] = {0}, box[5] = {0};
   Grid stack;
   const int axes[] = {0, StackOf(layout, &stack)};
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(EntryCount(layout), &present));
+  for (int t = 0; t < 3; t++) second[t * step] = (t == 1 ? -2 : 1) / sqrt(6), box[t * step] = 1 / 3.0;
   ForEachEntry (layout, i, k) present[i] = weights[i] > 0;
   for (int a = 0; a < 2; a++) {
     if (layout->seen[a] < 3) continue;
-    PetscCall(GridCorrelate(&stack, axes[a], EDGE_IS_ZERO, -1, 3, second, values));
-    PetscCall(GridCorrelate(&stack, axes[a], EDGE_IS_ZERO, -1, 3, box, present));
+    PetscCall(GridCorrelate(&stack, axes[a], EDGE_IS_ZERO, -step, 2 * step + 1, second, values));
+    PetscCall(GridCorrelate(&stack, axes[a], EDGE_IS_ZERO, -step, 2 * step + 1, box, present));
   }
   ForEachEntry (layout, i, k) values[i] *= present[i] > 0.99 ? sqrt(weights[i]) : 0;
   PetscCall(PetscFree(present));
@@ -97,7 +98,7 @@ PetscErrorCode NoiseMeasureMisfit(Noise noise, double excess[], double *correlat
   if (excess) PetscCall(RobustScales(layout, values, finest));
   ForEachEntry (layout, i, k) values[i] = now.residuals[i] *= sqrt(now.weights[i]);
   PetscCall(RobustScales(layout, values, scales));
-  PetscCall(GridCorrelate(&stack, axis, EDGE_IS_ZERO, 1, 1, &(double){1}, values));
+  PetscCall(GridCorrelate(&stack, axis, EDGE_IS_ZERO, NeighbourStep(layout), 1, &(double){1}, values));
   ForEachEntry (layout, i, k) {
     sums[0] += values[i] * now.residuals[i] / PetscSqr(scales[k]);
     sums[1] += values[i] != 0 ? PetscSqr(now.residuals[i] / scales[k]) : 0;

@@ -70,23 +70,33 @@ static PetscErrorCode MultiplyAdjoint(Mat F, Vec pixels, Vec x) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void PhaseShifts(const Grid *grid, double shifts[]) {
+  ForEachBelow (phase, grid->factor) {
+    for (int a = 0; a < grid->axes; a++) *shifts++ = (double)phase[a] / (double)grid->factor[a];
+  }
+}
+
+PetscErrorCode PhasesCreate(Spectrum *spectrum, const Complexes transfer[], Decimation **phases) {
+  double *shifts;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(spectrum->aliases * spectrum->grid.axes, &shifts));
+  PhaseShifts(&spectrum->grid, shifts);
+  PetscCall(DecimationCreate(spectrum, transfer, spectrum->aliases, phases));
+  PetscCall(DecimationSetShifts(*phases, shifts));
+  PetscCall(PetscFree(shifts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FourierCreate(Spectrum *spectrum, Fourier **handle) {
   const Grid *grid = &spectrum->grid;
   Fourier *fourier;
-  double *shifts;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&fourier));
   *handle = fourier;
   fourier->pixels = GridRefine(grid);
-  PetscCall(PetscMalloc1(spectrum->aliases * grid->axes, &shifts));
-  ForEachBelow (phase, grid->factor) {
-    for (int a = 0; a < grid->axes; a++)
-      shifts[Ravel(phase, grid->factor) * grid->axes + a] = (double)phase[a] / (double)grid->factor[a];
-  }
-  PetscCall(DecimationCreate(spectrum, NULL, spectrum->aliases, &fourier->phases));
-  PetscCall(DecimationSetShifts(fourier->phases, shifts));
-  PetscCall(PetscFree(shifts));
+  PetscCall(PhasesCreate(spectrum, NULL, &fourier->phases));
   PetscCall(ShellCreate(grid->comm, (PetscInt)GridLocalSize(&fourier->pixels),
                         (PetscInt)(SpectrumCount(spectrum) * COMPLEXES_DOUBLES), fourier, Multiply,
                         MultiplyAdjoint, &fourier->F));

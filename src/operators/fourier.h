@@ -15,6 +15,12 @@ typedef struct {
 PetscErrorCode FourierCreate(Spectrum *spectrum, Fourier **fourier);
 PetscErrorCode FourierDestroy(Fourier **fourier);
 
+/* A Decimation with a frame for each phase, which reads every pixel of the field, blurred or not. */
+PetscErrorCode PhasesCreate(Spectrum *spectrum, const Complexes transfer[], Decimation **phases);
+
+/* Their shifts, as [phase][axis]. It does not communicate. */
+void PhaseShifts(const Grid *grid, double shifts[]);
+
 /* The field's pixels in `corner`, which is a GridCrop of `pixels` to whole cells. */
 PetscErrorCode FourierToPixels(Fourier *fourier, Vec x, const Grid *corner, Vec pixels);
 

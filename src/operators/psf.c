@@ -129,8 +129,6 @@ static double MirroredPsf(const Psf *psf, const Index offset) {
   return psf->values ? psf->values[Ravel(i, psf->shape)] : product;
 }
 
-static double Sinc(double t) { return fabs(t) < 1e-9 ? 1 : sin(M_PI * t) / (M_PI * t); }
-
 /* Spreads the kernel along one axis over the `points` positions that a pixel reads, from `start` on. */
 static PetscErrorCode Interpolate(Kernel *kernel, int axis, double start, int64_t points) {
   const int64_t length = kernel->shape[axis];

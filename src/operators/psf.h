@@ -18,6 +18,8 @@ typedef struct {
   double *values;
 } Kernel;
 
+INLINE double Sinc(double t) { return fabs(t) < 1e-9 ? 1 : sin(M_PI * t) / (M_PI * t); }
+
 /* Collective. The transfer function of PSF and pixel, in the spectrum's layout. */
 PetscErrorCode PsfTransfer(const Psf *psf, Fourier *fourier, Complexes transfer[]);
 

@@ -1,13 +1,15 @@
 #include "precondition/alias.h"
 
-PetscErrorCode AliasCreate(Decimation *frames, const Stationary *prior, AliasBlocks **handle) {
+PetscErrorCode AliasCreate(const Camera *camera, const Stationary *prior, AliasBlocks **handle) {
+  Decimation *frames = camera->frames;
   const size_t P = frames->spectrum->aliases, K = frames->frame_count;
   AliasBlocks *blocks;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&blocks));
   *handle = blocks;
-  *blocks = (AliasBlocks){.frames = frames, .prior = prior, .packs = {0, frames->spectrum->packs}};
+  *blocks = (AliasBlocks){
+      .camera = camera, .frames = frames, .prior = prior, .packs = {0, frames->spectrum->packs}};
   PetscCall(PetscCalloc3(K, &blocks->noise_precisions, PACK_KINDS * P * P, &blocks->gram, P * P + 2 * (P + K),
                          &blocks->scratch));
   PetscCall(EventRegister("PofAliasSolve", &blocks->event));
@@ -41,10 +43,21 @@ void AliasSetPrecisions(AliasBlocks *blocks, const double noise_precisions[], do
   }
 }
 
+double CellPrecision(const Camera *camera, const NoiseForm *noise, const double weights[]) {
+  double sum = 0;
+
+  for (int k = 0; k < noise->layout.frame_count; k++)
+    sum += NoisePrecision(noise, k) * weights[k] * CameraShare(camera, k);
+  return sum;
+}
+
 void AliasFollowNoise(AliasBlocks *blocks, const NoiseForm *noise, const double weights[],
                       double prior_precision) {
-  for (int k = 0; k < blocks->frames->frame_count; k++)
-    blocks->noise_precisions[k] = NoisePrecision(noise, k) * weights[k];
+  const int count = blocks->frames->frame_count;
+  const double even = CellPrecision(blocks->camera, noise, weights) / count;
+
+  for (int k = 0; k < count; k++)
+    blocks->noise_precisions[k] = blocks->camera->warp ? even : NoisePrecision(noise, k) * weights[k];
   AliasSetPrecisions(blocks, blocks->noise_precisions, prior_precision);
 }
 

@@ -7,10 +7,12 @@
 
 #include "grid/banded.h"
 #include "noise/noise.h"
+#include "operators/camera.h"
 #include "operators/stationary.h"
 
 typedef struct {
-  Decimation *frames;
+  const Camera *camera;
+  Decimation *frames; /* the camera's */
   const Stationary *prior;
   Slab packs; /* those that the vectors of a product, a solve or a perturbation hold: all, but in tiles.h */
   double *noise_precisions; /* gamma_k, times the frame's weight */
@@ -23,13 +25,17 @@ typedef struct {
 } AliasBlocks;
 
 /* The operators must outlive it. */
-PetscErrorCode AliasCreate(Decimation *frames, const Stationary *prior, AliasBlocks **blocks);
+PetscErrorCode AliasCreate(const Camera *camera, const Stationary *prior, AliasBlocks **blocks);
 PetscErrorCode AliasDestroy(AliasBlocks **blocks);
 
 /* Call it again when the shifts change, too. */
 void AliasSetPrecisions(AliasBlocks *blocks, const double noise_precisions[], double prior_precision);
 
-/* The same, with the noise's precisions times these weights for the frames. */
+/* What the frames give each cell in all, with the noise's precisions times these weights for them. */
+double CellPrecision(const Camera *camera, const NoiseForm *noise, const double weights[]);
+
+/* AliasSetPrecisions with those products. A warp's are spread evenly over the phases, so its blocks are only
+ * the stationary part of Q. */
 void AliasFollowNoise(AliasBlocks *blocks, const NoiseForm *noise, const double weights[],
                       double prior_precision);
 

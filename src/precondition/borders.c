@@ -149,7 +149,7 @@ PetscErrorCode BordersCreate(const AliasBlocks *blocks, const Camera *camera, co
   PetscFunctionBegin;
   PetscCall(PetscNew(handle));
   **handle = (struct BordersData){blocks, camera, noise, .prior = prior};
-  if (!noise->uniform || prior->weights)
+  if (!noise->uniform || prior->weights || camera->warp)
     PetscCall(LagCreate(prior->fractional ? FITTED_LAG : LAG, LaggedCount(&camera->optics), gibbs,
                         &(*handle)->lag));
   if (prior->fractional) PetscCall(LevelsCreate(blocks, prior, &(*handle)->levels));
@@ -203,6 +203,29 @@ static PetscErrorCode Build(Borders borders, const LocalModel *model) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A warp is taken for a frame at each phase, weighted by how dense its pixels lie there. No frame then ends,
+ * so the margins are part of the hole. */
+static PetscErrorCode BuildForWarp(Borders borders, LocalModel model) {
+  const Camera *camera = borders->camera;
+  const int P = camera->spectrum->aliases;
+  double *shifts, *ones, *typical, usual = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(2 * P, &shifts, P, &ones, P, &typical));
+  PetscCall(GridCreateVec(&camera->torus, P, &model.weights));
+  PetscCall(WarpSpread(camera->warp, SPREAD_SMOOTHLY, model.ratios, borders->noise->expected, model.weights));
+  for (int k = 0; k < model.frame_count; k++)
+    usual += model.ratios[k] * model.typical[k] * CameraShare(camera, k);
+  for (int p = 0; p < P; p++) ones[p] = 1, typical[p] = usual / P;
+  PhaseShifts(&camera->torus, shifts);
+  PetscCall(PetscArraycpy(model.seen, model.grid.cells, POF_MAX_AXES));
+  model.frame_count = P, model.shifts = shifts, model.ratios = ones, model.typical = typical;
+  PetscCall(Build(borders, &model));
+  PetscCall(VecDestroy(&model.weights));
+  PetscCall(PetscFree3(shifts, ones, typical));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Rebuild(Borders borders, double values[]) {
   const Optics *optics = &borders->camera->optics;
   const int K = optics->frame_count, widths = K * (1 + optics->axes);
@@ -217,12 +240,13 @@ static PetscErrorCode Rebuild(Borders borders, double values[]) {
                       .weights = borders->noise->expected,
                       .rough = borders->fitting,
                       .graded = borders->noise->fitted,
+                      .filtered = borders->noise->layout.sites > 0,
                       .edges = borders->levels ? borders->prior->weights : NULL,
                       .power = borders->levels ? borders->prior->fractional->power : 0};
 
   for (int i = 0; i < widths; i++) values[i] = i < K ? exp(values[i]) : values[i] * UNIT;
   for (int a = 0; a < optics->axes; a++) model.psf.sigma[a] = fmax(values[widths + a] * UNIT, 0);
-  return Build(borders, &model);
+  return borders->camera->warp ? BuildForWarp(borders, model) : Build(borders, &model);
 }
 
 PetscErrorCode BordersUpdate(Borders borders) {

@@ -44,6 +44,8 @@ static PetscErrorCode MeasureCoverage(const LocalModel *model, double actual[], 
   for (int k = 0; k < model->frame_count; k++) usual += model->typical[k];
   for (int k = 0; k < model->frame_count; k++) {
     PetscCall(AlignWeights(model, k, work));
+    for (int a = 0; a < 2 && model->filtered; a++)
+      PetscCall(GridCorrelate(grid, a, EDGE_WRAPS, -1, 3, (double[]){0.25, 0.5, 0.25}, work));
     ForEachCell (cell, grid) {
       const int64_t i = GridOffset(grid, cell);
       bool covered = true;

@@ -18,6 +18,7 @@ typedef struct {
   Vec weights;           /* on the torus, one component a frame */
   bool rough;            /* a hole is built in haste, with its data term lumped */
   bool graded;           /* those vary from place to place, and only a far lower one counts as scarce */
+  bool filtered;         /* by a colour mosaic, so only the mean of 2 x 2 weights says how scarce data are */
   Vec edges;             /* the adaptive prior's weights, or NULL */
   double power;          /* and its power */
 } LocalModel;

@@ -36,6 +36,8 @@ PetscErrorCode PictureRead(const Canvas *canvas, int frame, Picture *picture, do
 /* Marks hot pixels in a picture that was just read as missing. */
 PetscErrorCode DropSpeckles(const Grid *grid, Picture *picture);
 
+static const double SPIKE = 7; /* a `far` that suits one frame */
+
 /* Fills in the pixels where `hot`, if given, is not 0, and those that are sharper than optics allow and
  * depart from their surroundings by `far` times the usual. The departures are left in picture->slopes[0]. */
 PetscErrorCode RemoveSpikes(const Grid *grid, double far, const double hot[], Picture *picture,
@@ -45,6 +47,7 @@ PetscErrorCode RemoveSpikes(const Grid *grid, double far, const double hot[], Pi
 PetscErrorCode PicturePrepare(const Canvas *canvas, Picture *picture);
 
 /* The transforms that MatchCoarsely needs; the FFT has axes + 2 arrays, and one more if robust. */
+enum { ROBUST_ARRAYS = 5 }; /* of an image */
 PetscErrorCode TransformPicture(const Picture *picture, Fft *fft);
 
 /* The whole shift of greatest masked correlation. It uses up `moving`. */

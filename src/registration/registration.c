@@ -1,8 +1,8 @@
 #include "registration/picture.h"
 
-static const double SPIKE = 7, HOT = 5; /* times the usual departure, in one frame and in the sum of all */
-static const double SURE = 8;           /* the evidence that chance seldom gives */
-static const double SCRAP = 0.05;       /* of the target's pixels: a frame with fewer is nearly all missing */
+static const double HOT = 5;      /* times the usual departure, in the sum of all frames */
+static const double SURE = 8;     /* the evidence that chance seldom gives */
+static const double SCRAP = 0.05; /* of the target's pixels: a frame with fewer is nearly all missing */
 enum { CANDIDATES = 5 };
 
 typedef struct {
@@ -138,7 +138,7 @@ static PetscErrorCode CountFromReference(int axes, int frame_count, const double
 }
 
 /* Frames are matched against the reference, unless another is much more complete or agrees better. */
-static PetscErrorCode MatchFrames(Matcher *matcher, int reference, double shifts[]) {
+static PetscErrorCode MatchFrames(Matcher *matcher, int reference, int *anchor, double shifts[]) {
   const Canvas *canvas = &matcher->canvas;
   const double *present = matcher->present;
   const int axes = canvas->grid.axes;
@@ -159,17 +159,19 @@ static PetscErrorCode MatchFrames(Matcher *matcher, int reference, double shifts
   if (canvas->robust && reference != REFERENCE_MEDIAN && present[reference] < SCRAP * present[target])
     reference = target;
   PetscCall(CountFromReference(axes, matcher->frame_count, present, reference, shifts));
+  *anchor = target;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode RegisterOn(Canvas canvas, MPI_Comm comm, int axes, const Index shape, int frame_count,
-                                 int reference, double shifts[], bool placed[]) {
+                                 int reference, double shifts[], bool placed[], int *anchor) {
   Matcher matcher = {.frame_count = frame_count};
   Index padded;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(shifts, frame_count * axes));
   if (placed) placed[0] = true;
+  *anchor = 0;
   if (frame_count == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PaddedShape(shape, padded);
   canvas.grid = GridMake(comm, axes, padded, NULL);
@@ -182,7 +184,7 @@ static PetscErrorCode RegisterOn(Canvas canvas, MPI_Comm comm, int axes, const I
     PetscCall(FftCreate(&canvas.grid, axes + 2 + canvas.robust, FFT_SELDOM, &matcher.ffts[slot]));
   }
   PetscCall(ScanFrames(&matcher));
-  PetscCall(MatchFrames(&matcher, reference, shifts));
+  PetscCall(MatchFrames(&matcher, reference, anchor, shifts));
   for (int k = 0; k < frame_count && placed; k++) placed[k] = matcher.present[k] > 0;
   for (int slot = 0; slot < 2; slot++) {
     PetscCall(PictureDestroy(&matcher.pictures[slot]));
@@ -195,11 +197,11 @@ static PetscErrorCode RegisterOn(Canvas canvas, MPI_Comm comm, int axes, const I
 PetscErrorCode Register(MPI_Comm comm, int axes, const Index shape, int frame_count, FrameReader read,
                         void *context, bool speckled, int reference, double shifts[]) {
   const Canvas canvas = {.read = read, .context = context, .speckled = speckled};
-  return RegisterOn(canvas, comm, axes, shape, frame_count, reference, shifts, NULL);
+  return RegisterOn(canvas, comm, axes, shape, frame_count, reference, shifts, NULL, &(int){0});
 }
 
 PetscErrorCode RegisterRobustly(MPI_Comm comm, int axes, const Index shape, int frame_count, FrameReader read,
-                                void *context, int reference, double shifts[], bool placed[]) {
+                                void *context, int reference, double shifts[], bool placed[], int *anchor) {
   const Canvas canvas = {.read = read, .context = context, .robust = true};
-  return RegisterOn(canvas, comm, axes, shape, frame_count, reference, shifts, placed);
+  return RegisterOn(canvas, comm, axes, shape, frame_count, reference, shifts, placed, anchor);
 }

@@ -16,9 +16,9 @@ PetscErrorCode Register(MPI_Comm comm, int axes, const Index shape, int frame_co
 
 /* Collective. The same, in spite of cosmic rays, hot pixels and haze; stars are kept. A frame that is empty,
  * constant or plainly of another scene is not `placed`, and gets 0. If the reference is such a frame, or is
- * nearly all missing, shifts count from the frame that the others were matched against. */
+ * nearly all missing, shifts count from the `anchor`, the frame that the others were matched against. */
 PetscErrorCode RegisterRobustly(MPI_Comm comm, int axes, const Index shape, int frame_count, FrameReader read,
-                                void *context, int reference, double shifts[], bool placed[]);
+                                void *context, int reference, double shifts[], bool placed[], int *anchor);
 
 /* The most that either holds at once, over all ranks. */
 double RegistrationBytes(int axes, const Index shape);

@@ -17,7 +17,7 @@ static PetscErrorCode Measure(const Outcome *outcome, const char *name, int axis
 }
 
 /* Any axes before the last three stay at their middles. */
-static void NameAxes(Field *field) {
+static void NameAxes(const Outcome *outcome, Field *field) {
   static const char *const names[] = {"column", "row", "plane"};
   const int axes = field->mean.axes;
 
@@ -26,13 +26,15 @@ static void NameAxes(Field *field) {
     if (field->mean.shape[a] > 1) field->long_axes[field->long_count++] = a;
   }
   if (field->long_count == 0) field->long_axes[field->long_count++] = PetscMax(axes - 1, 0);
+  const double orientation = NumberIn(outcome->summary, "orientation");
+  if (field->long_count == 2 && orientation >= 1 && orientation <= 8) field->orientation = (int)orientation;
 }
 
 PetscErrorCode FieldOpenArray(const Outcome *outcome, const char *name, Field *field) {
   PetscFunctionBegin;
   *field = (Field){0};
   PetscCall(ArrayOpen(outcome, name, outcome->colour, &field->mean));
-  NameAxes(field);
+  NameAxes(outcome, field);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +53,7 @@ PetscErrorCode FieldOpen(const Outcome *outcome, const char *group, Field *field
   PetscCall(ArrayOpen(outcome, PathIn(group, "truth").text, outcome->colour, &field->truth));
   if (!ArraysAlike(mean, &field->truth)) ArrayClose(&field->truth);
 
-  NameAxes(field);
+  NameAxes(outcome, field);
   PetscCall(Measure(outcome, "x", mean->axes - 1, field));
   if (mean->axes > 1) PetscCall(Measure(outcome, "y", mean->axes - 2, field));
   PetscFunctionReturn(PETSC_SUCCESS);

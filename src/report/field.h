@@ -15,6 +15,7 @@ typedef struct {
   int long_count;         /* axes of more than one cell; at least 1 */
   int long_axes[POF_MAX_AXES];
   Ruler axes[MAX_DATASET_AXES];
+  int orientation; /* EXIF's, of an image */
 } Field;
 
 /* The group is "" for the first field. */

@@ -1,7 +1,7 @@
 /* The frames: where each lies, and how well it fits. */
 #include "report/sections.h"
 
-enum { MAX_DOTS = 2000, MAX_LISTED = 200, LISTED_OPEN = 20, COLUMNS = 6 };
+enum { MAX_DOTS = 2000, MAX_LISTED = 200, LISTED_OPEN = 20, COLUMNS = 9 };
 static const double ASPECT = 2;
 
 /* A number for each frame. */
@@ -125,7 +125,11 @@ static const json_t *List(const json_t *object, const char *name) {
 static Frames FramesOf(const json_t *summary) {
   return (Frames){
       List(summary, "shifts"), List(summary, "residuals"), List(summary, "frame_names"),
-      .columns = {{"gain", List(summary, "frame_gains"), 4, ""},
+      .columns = {{"angle", List(summary, "frame_angles"), 4,
+                   " A shift is that of the frame's centre, and an angle is in degrees."},
+                  {"zoom", List(summary, "frame_zooms"), 5, ""},
+                  {"mirrored", List(summary, "frame_flips"), 1, ""},
+                  {"gain", List(summary, "frame_gains"), 4, ""},
                   {"offset", List(summary, "frame_offsets"), 3, ""},
                   {"haze", List(summary, "frame_haze"), 3, " Haze is the size of a frame's smooth offset."},
                   {"variance", List(summary, "frame_variances"), 3, " The variance is that of its noise."},

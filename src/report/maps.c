@@ -25,12 +25,17 @@ static int ViewCount(const Field *field) {
 
 static Plane View(const Field *field, int view) {
   const int *last = field->long_axes + field->long_count - 1;
+
+  if (field->orientation > 4) return ArrayMiddlePlane(&field->mean, last[0], last[-1]);
   return ArrayMiddlePlane(&field->mean, last[view == 0 ? -1 : -2], last[view == 2 ? -1 : 0]);
 }
 
-/* Rows run downward, unless they are measured by a y that grows. */
-static bool Upward(const Field *field, Plane plane) {
-  return field->axes[plane.down.axis].measured && field->axes[plane.down.axis].step > 0;
+/* Rows run downward, unless they are measured by a y that grows, or the camera was held otherwise. */
+static int Mirrors(const Field *field, Plane plane) {
+  static const int by_orientation[] = {0, LEFTWARD, UPWARD | LEFTWARD, UPWARD};
+
+  if (field->orientation > 0) return by_orientation[(field->orientation - 1) % 4];
+  return field->axes[plane.down.axis].measured && field->axes[plane.down.axis].step > 0 ? UPWARD : 0;
 }
 
 /* Reads the planes that the map names, and gives it a scale of its own. */
@@ -60,16 +65,17 @@ static PetscErrorCode MapsDestroy(int count, Map maps[]) {
 
 static PetscErrorCode PutView(FILE *page, const Map *map, int view) {
   const Plane plane = map->planes[view];
-  const bool upward = Upward(map->field, plane);
+  const int mirrors = Mirrors(map->field, plane);
   const Html where = FieldWhere(map->field, plane.down.axis, plane.across.axis);
   const Axis x = FieldAxis(map->field, plane.across), down = FieldAxis(map->field, plane.down);
   const double aspect = x.whole == down.whole ? fabs((x.to - x.from) / (down.to - down.from)) : 1;
   Plot plot = {page, HtmlFormat("%s%s", map->name.text, where.text), x, down, fmin(fmax(aspect, 0.5), 4)};
 
   PetscFunctionBegin;
-  if (!upward) plot.y.from = down.to, plot.y.to = down.from;
+  if (mirrors & LEFTWARD) plot.x.from = x.to, plot.x.to = x.from;
+  if (!(mirrors & UPWARD)) plot.y.from = down.to, plot.y.to = down.from;
   PlotBegin(&plot);
-  PetscCall(PlotRaster(&plot, plane, &map->rasters[view], map->scale, upward));
+  PetscCall(PlotRaster(&plot, plane, &map->rasters[view], map->scale, mirrors));
   PlotEnd(&plot);
   PetscCall(PutColourBar(page, map->scale));
   FigureEnd(page);
@@ -212,6 +218,25 @@ static PetscErrorCode PutUncertainty(FILE *page, const Field *field, int side) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PutCoverage(FILE *page, const Outcome *outcome) {
+  Field coverage;
+
+  PetscFunctionBegin;
+  PetscCall(FieldOpenArray(outcome, "coverage", &coverage));
+  Map map = MapOf(&coverage, "Frames that cover each pixel", HEAT);
+  if (coverage.mean.axes && map.count == 1) {
+    PetscCall(MapRead(&map, &coverage.mean, SideWithin(FURTHER_FIELDS_BUDGET / 4, 1), 0));
+    map.scale.range.low = 0;
+    fputs(
+        "<h2>Coverage</h2><p class='note'>Where no frame looks, the estimate is only the prior's guess.</p>",
+        page);
+    PetscCall(PutMaps(page, 1, &map));
+    PetscCall(MapsDestroy(1, &map));
+  }
+  FieldClose(&coverage);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PutFirstField(FILE *page, const Outcome *outcome) {
   Field field, frame;
 
@@ -303,7 +328,7 @@ static PetscErrorCode PutOutliers(FILE *page, const Outcome *outcome, const Fiel
              .planes = {ArrayMiddlePlane(&marks->mean, 1, 2)}};
 
   PetscFunctionBegin;
-  frame.long_count = 0; /* the map is no slice, so its caption names no place */
+  frame.long_count = frame.orientation = 0; /* the map is no slice, so its caption names no place */
   PetscCall(RasterReadSum(&marks->mean, *map.planes, SideWithin(budget, 1), map.rasters));
   RasterMergeChannels(map.rasters);
   PetscCall(RasterRange(1, map.rasters, 0, &map.scale.range));
@@ -354,6 +379,7 @@ PetscErrorCode PutFields(FILE *page, const Outcome *outcome) {
 
   PetscFunctionBegin;
   PetscCall(PutFirstField(page, outcome));
+  PetscCall(PutCoverage(page, outcome));
   for (size_t i = 0; i < json_array_size(groups); i++) {
     const char *name = json_string_value(json_array_get(groups, i));
     int64_t shape[MAX_DATASET_AXES];
@@ -378,7 +404,7 @@ PetscErrorCode WriteMeanPicture(FILE *stream, const Outcome *outcome) {
   map.count = PetscMin(map.count, 1);
   PetscCall(MapRead(&map, &field.mean, MEAN_PICTURE_SIDE, CLIPPED));
   if (map.count == 0) PetscCall(WriteProfilePicture(stream, &field));
-  else PetscCall(PictureWrite(stream, map.rasters, map.scale, Upward(&field, *map.planes)));
+  else PetscCall(PictureWrite(stream, map.rasters, map.scale, Mirrors(&field, *map.planes)));
   PetscCall(MapsDestroy(1, &map));
   FieldClose(&field);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -34,7 +34,7 @@ static void Shade(int channels, const double values[], Range range, png_byte pix
   if (missing && channels > 1) memcpy(pixel, MISSING_COLOUR, sizeof MISSING_COLOUR);
 }
 
-PetscErrorCode PictureWrite(FILE *stream, const Raster *raster, Scale scale, bool upward) {
+PetscErrorCode PictureWrite(FILE *stream, const Raster *raster, Scale scale, int mirrors) {
   const int channels = raster->channels, width = raster->columns * channels;
   png_image image = {.version = PNG_IMAGE_VERSION,
                      .width = raster->columns,
@@ -47,8 +47,9 @@ PetscErrorCode PictureWrite(FILE *stream, const Raster *raster, Scale scale, boo
   FillPalette(scale.palette, colours);
   PetscCall(PetscMalloc1(raster->rows * width, &pixels));
   for (int i = 0; i < raster->rows * width; i += channels)
-    Shade(channels, raster->values + i, scale.range, pixels + i);
-  PetscCheck(png_image_write_to_stdio(&image, stream, 0, pixels, upward ? -width : width, colours),
+    Shade(channels, raster->values + i, scale.range,
+          pixels + i + (mirrors & LEFTWARD ? width - channels - 2 * (i % width) : 0));
+  PetscCheck(png_image_write_to_stdio(&image, stream, 0, pixels, mirrors & UPWARD ? -width : width, colours),
              PETSC_COMM_SELF, PETSC_ERR_LIB, "libpng could not write a picture: %s", image.message);
   PetscCall(PetscFree(pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -64,14 +65,14 @@ static void PutBase64(FILE *page, const unsigned char bytes[], size_t size) {
   }
 }
 
-PetscErrorCode PictureEmbed(FILE *page, const Raster *raster, Scale scale, bool upward) {
+PetscErrorCode PictureEmbed(FILE *page, const Raster *raster, Scale scale, int mirrors) {
   char *bytes = NULL;
   size_t size;
   FILE *stream = open_memstream(&bytes, &size);
 
   PetscFunctionBegin;
   PetscCheck(stream, PETSC_COMM_SELF, PETSC_ERR_MEM, "no memory for a picture");
-  PetscCall(PictureWrite(stream, raster, scale, upward));
+  PetscCall(PictureWrite(stream, raster, scale, mirrors));
   PetscCheck(fclose(stream) == 0, PETSC_COMM_SELF, PETSC_ERR_MEM, "no memory for a picture");
   fputs("data:image/png;base64,", page);
   PutBase64(page, (unsigned char *)bytes, size);

@@ -11,8 +11,10 @@ typedef struct {
   bool logarithmic; /* the values and the range are logarithms to base 10 */
 } Scale;
 
-/* With `upward`, the first row is at the bottom. */
-PetscErrorCode PictureWrite(FILE *stream, const Raster *raster, Scale scale, bool upward);
+/* A set of these: the first row is at the bottom, and the first column at the right. */
+enum { UPWARD = 1, LEFTWARD = 2 };
+
+PetscErrorCode PictureWrite(FILE *stream, const Raster *raster, Scale scale, int mirrors);
 
 /* The same, as a data: address. */
-PetscErrorCode PictureEmbed(FILE *page, const Raster *raster, Scale scale, bool upward);
+PetscErrorCode PictureEmbed(FILE *page, const Raster *raster, Scale scale, int mirrors);

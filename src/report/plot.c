@@ -183,15 +183,17 @@ void PlotBox(const Plot *plot, Range x, Range y, const char *style) {
   PathEnd(plot);
 }
 
-PetscErrorCode PlotRaster(const Plot *plot, Plane plane, const Raster *raster, Scale scale, bool upward) {
+PetscErrorCode PlotRaster(const Plot *plot, Plane plane, const Raster *raster, Scale scale, int mirrors) {
   const double width = CANVAS * (double)(raster->columns * raster->block[1]) / (double)plane.across.count;
   const double height = CANVAS * (double)(raster->rows * raster->block[0]) / (double)plane.down.count;
   const bool coarse = raster->block[0] * raster->block[1] == 1 && raster->columns <= 320;
 
   PetscFunctionBegin;
-  fprintf(plot->page, "<image%s y='%.0f' width='%.0f' height='%.0f' preserveAspectRatio='none' href='",
-          coarse ? " class='coarse'" : "", upward ? CANVAS - height : 0, width, height);
-  PetscCall(PictureEmbed(plot->page, raster, scale, upward));
+  fprintf(plot->page,
+          "<image%s x='%.0f' y='%.0f' width='%.0f' height='%.0f' preserveAspectRatio='none' href='",
+          coarse ? " class='coarse'" : "", mirrors & LEFTWARD ? CANVAS - width : 0,
+          mirrors & UPWARD ? CANVAS - height : 0, width, height);
+  PetscCall(PictureEmbed(plot->page, raster, scale, mirrors));
   fputs("'/>\n", plot->page);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -47,7 +47,7 @@ void PlotUpright(const Plot *plot, double x, const char *style);
 void PlotLevel(const Plot *plot, double y, const char *style);
 
 /* Fills the plot. The last blocks may overhang the plane that the raster was read from. */
-PetscErrorCode PlotRaster(const Plot *plot, Plane plane, const Raster *raster, Scale scale, bool upward);
+PetscErrorCode PlotRaster(const Plot *plot, Plane plane, const Raster *raster, Scale scale, int mirrors);
 
 PetscErrorCode PutColourBar(FILE *page, Scale scale);
 

@@ -105,7 +105,7 @@ PetscErrorCode WriteProfilePicture(FILE *stream, const Field *field) {
     Darken(&raster, column, &axis, RangeWith(series[MEAN].bins[bin].range, SeriesMean(series + MEAN, before)),
            0);
   }
-  PetscCall(PictureWrite(stream, &raster, (Scale){{0, 1}, .palette = GREYS}, true));
+  PetscCall(PictureWrite(stream, &raster, (Scale){{0, 1}, .palette = GREYS}, UPWARD));
   PetscCall(PetscFree(raster.values));
   PetscCall(PetscFree(series));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -214,5 +214,6 @@ PetscErrorCode OpticsDestroy(Optics *optics) {
   PetscFunctionBegin;
   PetscCall(PetscFree(optics->psf.values));
   PetscCall(PetscFree(optics->shifts));
+  PetscCall(PetscFree(optics->motions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

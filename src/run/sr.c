@@ -1,5 +1,7 @@
 /* pofield sr */
 #include "io/extensions.h"
+#include "io/headers.h"
+#include "models/sr/geometry.h"
 #include "registration/registration.h"
 #include "run/optics.h"
 #include "run/sampling.h"
@@ -9,7 +11,16 @@ static const Option sr_options[] = {
     {"model", "basic|adaptive", NULL, "the paper's, or one that learns whatever is not stated [adaptive]",
      OPTION_FIRST_IMPLIED},
     {"reference", "N|median", "0", "the grid that automatic shifts count from", 0},
+    {"motion", "shift|auto|rigid|affine|wcs", NULL,
+     "how frames move; auto takes their sky coordinates, or the simplest that fits [auto]", OPTION_FREE},
+    {"cover", "reference|all", "reference", "the image's extent: the reference frame's, or a mosaic of all",
+     0},
+    {"layout", "frames|auto|volume|colour", NULL, "what a file's further axis holds [auto]", OPTION_FREE},
+    {"bayer", "RGGB|BGGR|GRBG|GBRG|none", NULL, "the frames are raw colour mosaics [as BAYERPAT says]",
+     OPTION_FREE},
     {"mask", "FILES...", NULL, "zero is missing; one for all frames, or one a frame",
+     OPTION_LIST | OPTION_FREE},
+    {"flags", "FILES...", NULL, "the same, where zero is good and any other value is missing",
      OPTION_LIST | OPTION_FREE},
     {"weights", "FILES...", NULL, "multiply each pixel's noise precision", OPTION_LIST | OPTION_FREE},
     {"saturation", "V", NULL, "values from V up are missing", 0},
@@ -91,6 +102,43 @@ static PetscErrorCode OpenBeside(const Options *options, const char *option, Sta
                      : PETSC_SUCCESS;
 }
 
+/* Settings that suit only images of frames say what the file holds, too. */
+static PetscErrorCode OpenStack(Options *options, SrSettings *settings) {
+  const char *factor = OptionText(options, "factor");
+  const bool flat = OptionGiven(options, "shifts") ||
+                    ParseNumbers(factor, "xX", POF_MAX_AXES, (double[POF_MAX_AXES]){0}) == 2;
+  const Words names = options->operands;
+  int layout = LAYOUT_PLAIN;
+
+  PetscFunctionBegin;
+  PetscCall(OptionSuggest(options, "layout", settings->adaptive ? "auto" : "frames"));
+  PetscCall(OptionChoice(options, "layout", &layout));
+  PetscCall(StackOpenAs(layout, settings->adaptive, names.count, (const char *const *)names.words,
+                        &settings->burst.frames));
+  if (layout != LAYOUT_AUTO || !flat || StackGetInfo(settings->burst.frames)->axes < 3)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StackClose(&settings->burst.frames));
+  PetscCall(StackOpen(names.count, (const char *const *)names.words, &settings->burst.frames));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadBayer(const Options *options, SrSettings *settings) {
+  Burst *burst = &settings->burst;
+  const StackInfo *info = StackGetInfo(burst->frames);
+  const bool grey = info->axes == 2 && info->channels == 1 && info->shape[0] > 1 && info->shape[1] > 1;
+  const char *text = OptionText(options, "bayer");
+
+  PetscFunctionBegin;
+  PetscCall(OptionChoice(options, "bayer", &(int){0}));
+  if (!text && settings->adaptive && grey && info->stored_axes == 2)
+    PetscCall(BurstReadPattern(burst, burst->bayer));
+  if (!text || !IsBayerPattern(text)) PetscFunctionReturn(PETSC_SUCCESS);
+  Require(grey, SETTING("bayer") " needs raw mosaics, which are grey images, but %s holds none",
+          StackGetName(burst->frames, 0));
+  strcpy(burst->bayer, text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode OpenFrames(Options *options, SrSettings *settings) {
   Burst *burst = &settings->burst;
   Optics *optics = &settings->optics;
@@ -100,11 +148,15 @@ static PetscErrorCode OpenFrames(Options *options, SrSettings *settings) {
           options->hint);
   Require(!OptionGiven(options, "size") && !OptionGiven(options, "frames"),
           SETTING("size") " and " SETTING("frames") " only go with " SETTING("dry-run") " and no files");
-  PetscCall(StackOpen(options->operands.count, (const char *const *)options->operands.words, &burst->frames));
   PetscCall(AdoptSimulation(options, settings));
   PetscCall(ChooseModel(options, settings));
+  PetscCall(OpenStack(options, settings));
   if (settings->adaptive) PetscCall(BurstTakeExposures(burst));
-  PetscCall(OpenBeside(options, "mask", burst->frames, &burst->masks));
+  PetscCall(ReadBayer(options, settings));
+  burst->flags = OptionGiven(options, "flags");
+  Require(!burst->flags || !OptionGiven(options, "mask"),
+          "give " SETTING("mask") " or " SETTING("flags") ", not both");
+  PetscCall(OpenBeside(options, burst->flags ? "flags" : "mask", burst->frames, &burst->masks));
   PetscCall(OpenBeside(options, "weights", burst->frames, &burst->weights));
   if (settings->adaptive) PetscCall(BurstTakeCompanions(burst));
   const StackInfo *info = StackGetInfo(burst->frames);
@@ -112,7 +164,7 @@ static PetscErrorCode OpenFrames(Options *options, SrSettings *settings) {
           info->frames);
   *optics = (Optics){.axes = info->axes, .seen = {1, 1, 1}, .frame_count = (int)info->frames};
   PetscCall(PetscArraycpy(optics->seen, info->shape, info->axes));
-  settings->channels = info->channels;
+  settings->channels = BurstChannels(burst);
   PetscCall(ReadFactor(options, optics));
   if (info->stored_axes == 1) optics->factor[0] = 1; /* a signal stays one row */
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -176,7 +228,6 @@ static PetscErrorCode ReadSettings(Options *options, void *context) {
     PetscCall(OptionInteger(options, "reference", 0, settings->optics.frame_count - 1, &reference));
   Require(!saturation || ParseNumbers(saturation, "", 1, &settings->burst.saturation),
           SETTING("saturation") " %s: give a number", saturation);
-  PetscCall(ReadNoise(options, settings));
   PetscCall(ReadPrior(options, &settings->prior));
   PetscCall(OptionChoice(options, "hyper", &hyper));
   Require(!hyper || PriorIsGaussian(settings->prior.kind),
@@ -185,12 +236,17 @@ static PetscErrorCode ReadSettings(Options *options, void *context) {
   PetscCall(OptionChoice(options, "moments", &draws));
   PetscCall(OptionChoice(options, "solver", &tiles));
   PetscCall(ReadEstimates(options, settings));
-  ChooseWhatIsFitted(options, settings);
   settings->scan_frames = OptionGiven(options, "dry-run") && !imagined;
   settings->reference = (int)reference;
   settings->tiles = tiles;
-  settings->marginal = hyper && !(settings->noise.gamma_n.fixed && settings->prior.gamma_x.fixed);
+  settings->marginal = hyper && !(OptionGiven(options, "gamma-n") && settings->prior.gamma_x.fixed);
   settings->average_draws = draws || OptionGiven(options, "keep-every");
+  ChooseWhatIsFitted(options, settings);
+  PetscCall(ReadMotion(options, settings));
+  if (!imagined) PetscCall(ReadPointings(settings));
+  if (!imagined && settings->adaptive)
+    PetscCall(ReadFirstGains(settings, strcmp(OptionText(options, "gains"), "auto") == 0));
+  PetscCall(ReadNoise(options, settings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -204,6 +260,9 @@ static PetscErrorCode Release(void *context) {
   PetscCall(OpticsDestroy(&settings->optics));
   PetscCall(PetscFree(settings->truth.path));
   PetscCall(PetscFree(settings->placed));
+  PetscCall(PetscFree(settings->motions));
+  PetscCall(PetscFree(settings->pointings));
+  PetscCall(PetscFree(settings->noise.first_gains));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -43,8 +43,7 @@ PetscErrorCode SuggestParts(Options *options, const SrSettings *settings) {
   const bool adaptive = settings->adaptive;
 
   PetscFunctionBegin;
-  const bool image =
-      settings->optics.axes == 2 && settings->optics.seen[0] > 1 && settings->optics.seen[1] > 1;
+  const bool image = IsImage(&settings->optics);
   const bool stationary =
       !adaptive || !image || AnyGiven(options, need_stationary) || Is(options, "hyper", "marginal");
   const bool one_level = !adaptive || OptionGiven(options, "gamma-n");
@@ -86,11 +85,43 @@ PetscErrorCode ReadNoise(const Options *options, SrSettings *settings) {
   noise->forces_slope = Is(options, "noise", "photon");
   if (settings->adaptive && several && !student && !OptionGiven(options, "no-outliers"))
     NoiseAppend(noise, &outlier_noise);
-  if (noise->fits_gains || noise->fits_offsets) NoiseAppend(noise, &exposure_noise);
+  if (noise->fits_gains || noise->fits_offsets || noise->first_gains) NoiseAppend(noise, &exposure_noise);
   if (noise->fits_offsets) NoiseAppend(noise, &haze_noise);
   if (noise->forces_slope || Is(options, "noise", "auto")) NoiseAppend(noise, &photon_noise);
   if (Is(options, "offsets", "per-frame")) NoiseAppend(noise, &offset_noise);
   if (student) NoiseAppend(noise, &student_noise);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What holds the frames to shifts, or NULL. */
+static const char *OnlyShifts(const SrSettings *settings) {
+  const Optics *optics = &settings->optics;
+
+  if (!IsImage(optics)) return "is for images, not signals or volumes";
+  if (!optics->open) return "needs open borders";
+  if (!settings->adaptive) return "is learnt by the adaptive model; add " SETTING("model") " adaptive";
+  if (optics->shifts) return "is found from the frames, so " SETTING("shifts") " has no use";
+  if (SamplesOptics(settings))
+    return "cannot go with " SETTING("estimate") ", which samples frames that only shift";
+  return settings->marginal
+             ? "cannot go with " SETTING("hyper") " marginal, which needs frames that only shift"
+             : NULL;
+}
+
+PetscErrorCode ReadMotion(Options *options, SrSettings *settings) {
+  const char *obstacle = OnlyShifts(settings);
+  int motion = ASKED_SHIFT;
+
+  PetscFunctionBegin;
+  PetscCall(OptionSuggest(options, "motion", obstacle ? "shift" : "auto"));
+  PetscCall(OptionChoice(options, "motion", &motion));
+  Require(motion <= ASKED_AUTO || !obstacle, SETTING("motion") " %s %s", OptionText(options, "motion"),
+          obstacle);
+  settings->motion = obstacle ? ASKED_SHIFT : motion;
+  PetscCall(OptionChoice(options, "cover", &(int){0}));
+  settings->covers_all = Is(options, "cover", "all");
+  Require(!settings->covers_all || (IsImage(&settings->optics) && settings->optics.open),
+          SETTING("cover") " all is for images with open borders");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,4 +12,5 @@ PetscErrorCode SuggestParts(Options *options, const SrSettings *settings);
 
 /* These follow ReadOptics. */
 PetscErrorCode ReadNoise(const Options *options, SrSettings *settings);
+PetscErrorCode ReadMotion(Options *options, SrSettings *settings);
 void ChooseWhatIsFitted(const Options *options, SrSettings *settings);

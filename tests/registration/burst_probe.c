@@ -1,6 +1,6 @@
 /* `burst_probe FRAMES REFERENCE` prints each frame's "placed shift...". Without REFERENCE it prints the level
  * at which the frames are clipped, and the count. */
-#include "io/burst.h"
+#include "io/symptoms.h"
 #include "registration/registration.h"
 
 int main(int argc, char **argv) {
@@ -19,7 +19,7 @@ int main(int argc, char **argv) {
   } else {
     Require(info->frames <= 64, "too many frames");
     PetscCall(RegisterRobustly(comm, info->axes, shape, (int)info->frames, BurstReadGrey, &burst,
-                               (int)strtol(argv[2], NULL, 10), shifts, placed));
+                               (int)strtol(argv[2], NULL, 10), shifts, placed, &(int){0}));
     for (int k = 0; k < info->frames && RankIn(comm) == 0; k++) {
       printf("\n%d", placed[k]);
       for (int a = 0; a < info->axes; a++) printf(" %.17g", shifts[k * info->axes + a]);

@@ -5,7 +5,10 @@
 static PetscErrorCode Write(const char *stem, const Export *field, const Source *like) {
   const bool fits = like->format == &fits_format;
   char path[PETSC_MAX_PATH_LEN], partial[PETSC_MAX_PATH_LEN + 8];
-  Writer writer = {field, like->format ? like : NULL, partial, {1, 1, 1}, {1, 1, 1}, {0}, NULL};
+  Writer writer = {field,     fits || like->format == &tiff_format ? like : NULL,
+                   partial,   {1, 1, 1},
+                   {1, 1, 1}, {0},
+                   NULL,      like->orientation};
 
   PetscFunctionBegin;
   Require(snprintf(path, sizeof path, "%s.%s", stem, fits ? "fits" : "tif") < (int)sizeof path,
@@ -35,7 +38,8 @@ PetscErrorCode ExportField(const char *stem, const Export *field) {
   /* An HDF5 file has nothing to carry over, and might not open without its dataset's name. */
   const Format *format = NULL;
   if (field->like) PetscCall(SourceDetect(field->like, &format));
-  if (format == &fits_format || format == &tiff_format) PetscCall(SourceOpen(field->like, NULL, &like));
+  if (format == &fits_format || format == &tiff_format || format == &jpeg_format)
+    PetscCall(SourceOpen(field->like, NULL, &like));
   const PetscErrorCode code = Write(stem, field, &like);
   PetscCall(SourceClose(&like));
   PetscCall(code);

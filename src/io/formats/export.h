@@ -18,9 +18,11 @@ typedef struct {
   const char *like;
   int factor[POF_MAX_AXES];
   double origin[POF_MAX_AXES];
+  bool undistorted; /* those pixels are SkyReadPlane's */
 } Export;
 
-/* Writes float32 to `stem`.fits if `like` is FITS, and to `stem`.tif otherwise; the file appears when whole.
+/* Writes float32 to `stem`.fits if `like` is FITS, with colour as a third axis, and to `stem`.tif otherwise;
+ * the file appears when whole.
  */
 PetscErrorCode ExportField(const char *stem, const Export *field);
 
@@ -32,7 +34,8 @@ typedef struct {
   /* Along x, y and z: the reverse of C order, with unit sides where the field has no such axis. */
   int64_t side[3];
   double factor[3], origin[3];
-  double *row; /* room for one */
+  double *row;     /* room for one */
+  int orientation; /* the input's */
 } Writer;
 
 PetscErrorCode WriteFits(const Writer *writer);

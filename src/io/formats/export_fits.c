@@ -3,7 +3,7 @@
  * FITS counts pixels from 1, so on axis j the input's pixel p lies at f_j (p - 1) + origin_j + 1, and every
  * offset from the reference pixel grows by f_j. Only cards whose new value is known are kept. */
 #include "io/formats/export.h"
-#include "io/formats/fits.h"
+#include "io/formats/sky.h"
 
 enum { SYSTEMS = 27, DIGITS = -16 };
 
@@ -140,7 +140,7 @@ static int CarryHeader(const Writer *writer, fitsfile *out) {
 
   fits_get_img_sizell(header.in, 3, sides, &header.status);
   if (header.axes == 3 && sides[2] == 1) header.axes = 2; /* the planes lie along some later axis */
-  const bool coordinates = !UsesTable(&header);
+  const bool coordinates = !UsesTable(&header) && !writer->field->undistorted;
   fits_get_hdrspace(header.in, &cards, NULL, &header.status);
   for (int index = 1; index <= cards; index++) CarryCard(&header, index, coordinates);
   WriteDefaults(&header);
@@ -150,22 +150,43 @@ static int CarryHeader(const Writer *writer, fitsfile *out) {
   return header.status;
 }
 
+static PetscErrorCode WritePlane(const Writer *writer, fitsfile *out, int *status) {
+  Sky plane;
+
+  PetscFunctionBegin;
+  PetscCall(SkyReadPlane(writer->like, &plane));
+  if (plane) PetscCall(SkyWrite(plane, writer->factor, writer->origin, out, status));
+  PetscCall(SkyDestroy(&plane));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The colours follow one another, as planes. */
+static PetscErrorCode WriteRows(const Writer *writer, fitsfile *out, int *status) {
+  const Export *field = writer->field;
+  const int64_t rows = writer->side[1] * writer->side[2], columns = writer->side[0];
+
+  PetscFunctionBegin;
+  for (int64_t row = 0; row < rows * field->channels && !*status; row++) {
+    PetscCall(field->source(field->context, row % rows, writer->row));
+    for (int64_t j = 0; j < columns; j++) writer->row[j] = writer->row[j * field->channels + row / rows];
+    fits_write_img(out, TDOUBLE, row * columns + 1, columns, writer->row, status);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode WriteFits(const Writer *writer) {
   const Export *field = writer->field;
-  LONGLONG sides[] = {writer->side[0], writer->side[1], writer->side[2]};
+  LONGLONG sides[] = {writer->side[0], writer->side[1], writer->side[2] * field->channels};
   PetscErrorCode code = PETSC_SUCCESS;
   char cause[FLEN_STATUS];
   fitsfile *out = NULL;
 
   PetscFunctionBegin;
-  PetscCheck(field->channels == 1, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "FITS has no colour");
   int status = FitsOpenLiterally(writer->path, true, &out);
-  if (!status) fits_create_imgll(out, FLOAT_IMG, field->axes, sides, &status);
+  if (!status) fits_create_imgll(out, FLOAT_IMG, field->channels > 1 ? 3 : field->axes, sides, &status);
   if (!status) status = CarryHeader(writer, out);
-  for (int64_t row = 0; row < sides[1] * sides[2] && !status && !code; row++) {
-    code = field->source(field->context, row, writer->row);
-    if (!code) fits_write_img(out, TDOUBLE, row * sides[0] + 1, sides[0], writer->row, &status);
-  }
+  if (!status && field->undistorted) code = WritePlane(writer, out, &status);
+  if (!code) code = WriteRows(writer, out, &status);
   if (out) fits_close_file(out, &status);
   PetscCall(code);
   fits_get_errstatus(status, cause);

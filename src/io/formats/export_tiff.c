@@ -50,6 +50,7 @@ static void SetTags(const Writer *writer, const TiffMetadata *metadata, TIFF *fi
   TIFFSetField(file, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG);
   TIFFSetField(file, TIFFTAG_ROWSPERSTRIP, TIFFDefaultStripSize(file, 0));
   TIFFSetField(file, TIFFTAG_SOFTWARE, "pofield " POFIELD_VERSION);
+  if (writer->orientation > 1) TIFFSetField(file, TIFFTAG_ORIENTATION, writer->orientation);
   if (!(metadata->resolution[0] > 0)) return;
   TIFFSetField(file, TIFFTAG_XRESOLUTION, metadata->resolution[0]);
   TIFFSetField(file, TIFFTAG_YRESOLUTION, metadata->resolution[1]);

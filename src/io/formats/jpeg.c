@@ -6,6 +6,7 @@
 #include <setjmp.h>
 
 #include <jerror.h>
+#include <libexif/exif-data.h>
 
 /* Each block of 8 x 8 pixels takes at least a bit. */
 #define PIXELS_PER_BYTE 512.0
@@ -51,6 +52,7 @@ static void ReadHeader(Source *source) {
   jpeg_create_decompress(&jpeg->decoder);
   rewind(source->file);
   jpeg_stdio_src(&jpeg->decoder, source->file);
+  jpeg_save_markers(&jpeg->decoder, JPEG_APP0 + 1, 0xffff);
   jpeg_read_header(&jpeg->decoder, TRUE);
 }
 
@@ -71,6 +73,20 @@ static void DecodeNextRow(Source *source) {
   jpeg_read_scanlines(&jpeg->decoder, jpeg->row, 1);
 }
 
+static int OrientationOf(const struct jpeg_decompress_struct *decoder) {
+  int orientation = 0;
+
+  for (jpeg_saved_marker_ptr marker = decoder->marker_list; marker && !orientation; marker = marker->next) {
+    ExifData *exif = exif_data_new_from_data(marker->data, marker->data_length);
+    const ExifEntry *entry =
+        exif ? exif_content_get_entry(exif->ifd[EXIF_IFD_0], EXIF_TAG_ORIENTATION) : NULL;
+    if (entry && entry->format == EXIF_FORMAT_SHORT && entry->size >= 2)
+      orientation = exif_get_short(entry->data, exif_data_get_byte_order(exif));
+    if (exif) exif_data_unref(exif);
+  }
+  return orientation <= 8 ? orientation : 0;
+}
+
 static PetscErrorCode Open(Source *source) {
   Jpeg *jpeg = source->state;
   struct jpeg_decompress_struct *decoder = &jpeg->decoder;
@@ -82,6 +98,7 @@ static PetscErrorCode Open(Source *source) {
   jpeg->errors.emit_message = OnMessage;
   PetscCall(Guard(source, ReadHeader));
   source->channels = decoder->num_components;
+  source->orientation = OrientationOf(decoder);
   Require(source->channels == 1 || source->channels == 3, "%s is neither grey nor RGB; convert it",
           source->name);
   PetscCall(SourceSetShape(source, 2, (int64_t[]){decoder->image_height, decoder->image_width}));

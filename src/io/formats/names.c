@@ -20,7 +20,7 @@ static void Sort(Name names[], int64_t count) {
   if (count > 1) qsort(names, count, sizeof *names, CompareNames);
 }
 
-static PetscErrorCode Add(Names *files, const char *text, int64_t given) {
+PetscErrorCode NamesAdd(Names *files, const char *text, int64_t given) {
   PetscFunctionBegin;
   if (!(files->count & (files->count - 1))) /* full at each power of 2 */
     PetscCall(PetscRealloc((2 * files->count + 1) * sizeof *files->names, &files->names));
@@ -59,7 +59,7 @@ static PetscErrorCode AddImagesIn(DIR *folder, const char *name, bool archives, 
     }
     const char *ending = strrchr(path, '.');
     const bool archive = ending && (!strcmp(ending, ".gz") || !strcmp(ending, ".zip"));
-    if (archive ? archives && format : format || NamedAsImage(path)) PetscCall(Add(files, path, 0));
+    if (archive ? archives && format : format || NamedAsImage(path)) PetscCall(NamesAdd(files, path, 0));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,7 +108,7 @@ static PetscErrorCode AddLines(const char *list, char *text, Names *files) {
             "%s is not an image; as a list of files, its line %" PRId64
             " names \"%.200s\", which does not exist",
             list, line, entry);
-    PetscCall(Add(files, path, 0));
+    PetscCall(NamesAdd(files, path, 0));
   }
   Require(files->count > before, "%s is empty: it holds neither an image nor a list of files", list);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -138,7 +138,7 @@ static PetscErrorCode AddName(const Name *name, Names *files) {
   if (folder || list) files->one_by_one = false;
   PetscCall(folder ? AddFolder(name->text, files)
             : list ? AddList(name->text, files)
-                   : Add(files, name->text, name->given));
+                   : NamesAdd(files, name->text, name->given));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,13 +155,6 @@ PetscErrorCode NamesExpand(int count, const char *const names[], Names *files) {
   for (int i = 0; i < count && !code; i++) code = AddName(&sorted[i], files);
   PetscCall(PetscFree(sorted));
   PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode NamesCopy(int count, const char *const names[], Names *files) {
-  PetscFunctionBegin;
-  *files = (Names){.listed = true};
-  for (int i = 0; i < count; i++) PetscCall(Add(files, names[i], i));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

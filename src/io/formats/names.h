@@ -19,8 +19,7 @@ typedef struct {
  */
 PetscErrorCode NamesExpand(int count, const char *const names[], Names *files);
 
-/* The names as they are, as though from a list. */
-PetscErrorCode NamesCopy(int count, const char *const names[], Names *files);
+PetscErrorCode NamesAdd(Names *files, const char *text, int64_t given);
 
 /* Puts masks or weights, one a frame, in the order of their frames. */
 PetscErrorCode NamesFollow(const Names *frames, const char *option, Names *files);

@@ -167,6 +167,27 @@ PetscErrorCode SourceSetShape(Source *source, int axes, const int64_t shape[]) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void SourceInterleave(Source *source) {
+  source->interleaved = true, source->channels = 3;
+  source->axes--;
+  source->columns = source->rows;
+  source->rows = source->shape[source->axes - 2];
+  source->images /= source->rows;
+}
+
+PetscErrorCode SourceRead(Source *source, int64_t image, int64_t first, int64_t count, double values[]) {
+  Source stored = *source; /* in which each row is an image */
+
+  PetscFunctionBegin;
+  if (!source->interleaved) PetscFunctionReturn(source->format->read(source, image, first, count, values));
+  stored.axes++, stored.channels = 1;
+  stored.images *= source->rows, stored.rows = source->columns, stored.columns = 3;
+  for (int64_t i = 0; i < count; i++)
+    PetscCall(source->format->read(&stored, image * source->rows + first + i, 0, stored.rows,
+                                   values + 3 * i * stored.rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SourceReadBytes(const Source *source, int64_t offset, size_t count, void *bytes) {
   PetscFunctionBegin;
   for (size_t done = 0; done < count;) {

@@ -52,11 +52,20 @@ struct Source {
   int64_t images, rows, columns;
   int channels;
   bool alpha;
+  bool interleaved; /* the channels are a last axis of the stored array, beyond `axes` */
+  bool spaced;      /* the images are planes of a volume, a stated distance apart */
+  int orientation;  /* EXIF's, from 1 to 8; 0 if none is given */
 };
 
 /* The source borrows `name` and `usual`. Closing a closed or zeroed source does nothing. */
 PetscErrorCode SourceOpen(const char *name, const char *usual, Source *source);
 PetscErrorCode SourceClose(Source *source);
+
+/* Takes a last axis of length 3 for colour. */
+void SourceInterleave(Source *source);
+
+/* The format's `read`, for an interleaved source too. */
+PetscErrorCode SourceRead(Source *source, int64_t image, int64_t first, int64_t count, double values[]);
 
 /* Whether a name, with or without a selector, leads to a file or to an array in memory. */
 bool SourceExists(const char *name);

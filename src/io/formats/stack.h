@@ -4,18 +4,21 @@
  * with Require, in one line that starts with the file's name. */
 #pragma once
 
-#include "core/together.h"
+#include "io/formats/names.h"
+#include "io/formats/source.h"
 
 typedef struct StackFiles *Stack;
 
 typedef struct {
   int64_t frames;
   int axes;                    /* of one frame: 2, or 3 for a volume */
-  int64_t shape[POF_MAX_AXES]; /* of one frame */
+  int64_t shape[POF_MAX_AXES]; /* of one frame; or the least that holds each, if they differ */
   int channels;                /* 1 or 3; alpha is not counted */
   int stored_axes;             /* of the first file's array, channels apart: 1 for a plain vector */
   const char *format;          /* of the first file: "png", "tiff", "fits", "jpeg", "npy" or "hdf5" */
   bool alpha;                  /* some file has transparency */
+  bool ragged;                 /* the frames differ in shape */
+  bool interleaved;            /* the channels were a last axis of the first file's array */
 } StackInfo;
 
 /* Opens one stack, or one file a frame. A name may be a file, `file.h5:/dataset`, `file.fits[SCI]`, a folder
@@ -26,6 +29,18 @@ typedef struct {
  * and 4 are a stack of volumes. Among several files, a file with several images is one volume. */
 PetscErrorCode StackOpen(int count, const char *const names[], Stack *stack);
 
+/* How an array's axes are read. PLAIN is the rule above. AUTO departs from it for a TIFF file that gives its
+ * planes' spacing, which is a volume, and for a .npy or HDF5 array of images whose last axis is 3 long. */
+typedef enum { LAYOUT_PLAIN, LAYOUT_AUTO, LAYOUT_VOLUME, LAYOUT_COLOUR } StackLayout;
+
+/* With `ragged`, images in files of their own may differ in shape. Each then reads as the corner of an array
+ * that holds them all, with NaN beyond it. */
+PetscErrorCode StackOpenAs(StackLayout layout, bool ragged, int count, const char *const names[],
+                           Stack *stack);
+
+/* Replaces a stack's files by these, which it takes over. */
+PetscErrorCode StackReopen(Stack stack, Names *files);
+
 /* Opens masks or weights for `frames`: one for all, or one a frame, of the frames' shape (so a lone 3-axis
  * array is one volume when the frames are volumes). Files given one by one follow the frames that they were
  * given beside, however those were sorted. `option`, a SETTING, names the culprit in messages.
@@ -35,11 +50,22 @@ PetscErrorCode StackOpen(int count, const char *const names[], Stack *stack);
 PetscErrorCode StackOpenBeside(Stack frames, const char *option, int count, const char *const names[],
                                Stack *stack);
 
-/* The same for files that are already in the frames' order. */
-PetscErrorCode StackOpenInOrder(Stack frames, const char *option, int count, const char *const names[],
-                                Stack *stack);
+/* The same for files that are already in the frames' order, which it takes over. */
+PetscErrorCode StackOpenInOrder(Stack frames, const char *option, Names *files, Stack *stack);
 
 const StackInfo *StackGetInfo(Stack stack);
+
+bool StackIsFits(Stack stack);
+int64_t StackFileCount(Stack stack);
+
+/* A frame's own shape, and its EXIF orientation or 0. */
+const int64_t *StackGetShape(Stack stack, int64_t frame);
+int StackGetOrientation(Stack stack, int64_t frame);
+
+/* Opens each file in turn for a look at its header. */
+PetscErrorCode StackVisit(Stack stack,
+                          PetscErrorCode (*visit)(const Source *source, int64_t file, void *context),
+                          void *context);
 
 /* The file that holds a frame, for messages. The stack owns the text. */
 const char *StackGetName(Stack stack, int64_t frame);

@@ -213,6 +213,7 @@ static PetscErrorCode DescribeFirstPage(Source *source) {
   TiffDescriptionParse(text, tiff->kind.samples, &metadata->description);
   TIFFGetField(tiff->file, TIFFTAG_XRESOLUTION, &metadata->resolution[0]);
   TIFFGetField(tiff->file, TIFFTAG_YRESOLUTION, &metadata->resolution[1]);
+  source->orientation = GetShort(tiff->file, TIFFTAG_ORIENTATION, 0);
   metadata->resolution_unit = GetShort(tiff->file, TIFFTAG_RESOLUTIONUNIT, RESUNIT_INCH);
   /* ImageJ's palette only colours the display: the indices are the measurement. */
   if (tiff->kind.photometric == PHOTOMETRIC_PALETTE && !metadata->description.imagej)
@@ -332,6 +333,7 @@ static PetscErrorCode Open(Source *source) {
   PetscCall(ChooseChannels(source));
   for (int axis = PAGE_TIME; axis >= PAGE_PLANE; axis--)
     if (description->count[axis] > 1) shape[axes++] = description->count[axis];
+  source->spaced = description->count[PAGE_PLANE] > 1 && description->size[2] > 0;
   shape[axes++] = tiff->kind.rows;
   shape[axes++] = tiff->kind.columns;
   PetscCall(SourceSetShape(source, axes, shape));

@@ -39,7 +39,7 @@ bool HasSolvedMean(const Channel *channel);
 
 /* Every function below is collective, but for SrEstimate and WarnOfBlur. */
 
-/* frames.c: reads one colour of the frames onto the torus. */
+/* frames.c: reads one colour of the frames, as the rows of the camera's H. */
 PetscErrorCode LoadFrames(const Channel *channel, int colour, PofGibbs gibbs, Observations *seen);
 
 /* hooks.c: the alias blocks, and the fused product, perturbation and energies. */
@@ -74,12 +74,12 @@ PetscErrorCode BalanceFrames(Channel *channel);   /* shares gamma_n out among th
 PetscErrorCode AddFit(Channel *channel, PofGibbs gibbs);
 
 /* motion_fit.c. The motions are motions[frame][count]: what each frame's residuals say that its shift lacks,
- * and then, if there is room, its turn in radians. */
-PetscErrorCode MeasureMotions(const Channel *channel, int count, double motions[]);
-PetscErrorCode RefineShifts(Channel *channel);
+ * and then as many more of an AffineStep's numbers as there is room for. */
+PetscErrorCode MeasureMotions(Channel *channel, int count, double motions[]);
+PetscErrorCode RefineMotion(Channel *channel);
 
 /* verdict.c: adds "fit" to the summary, and a warning if it fails. */
-PetscErrorCode JudgeFit(const Channel *channel, json_t *summary);
+PetscErrorCode JudgeFit(Channel *channel, json_t *summary);
 
 /* describe.c, truth.c and footprint.c */
 PetscErrorCode SrDescribe(void *sr, Result *result);

@@ -1,4 +1,5 @@
 /* What super-resolution adds to a result: a frame, the shifts, the residuals, and warnings about the fit. */
+#include "models/sr/geometry.h"
 #include "models/sr/marginal.h"
 
 static const double MISFIT_SHARED = 2.5, MISFIT_PER_FRAME = 5; /* times the median residual */
@@ -12,15 +13,15 @@ static PetscErrorCode ReadShown(void *context, int64_t first, int64_t count, dou
   const Shown *shown = context;
   const SrSettings *settings = shown->settings;
   const int64_t row_size = settings->optics.seen[1] * settings->optics.seen[2];
+  const int channels = StackGetInfo(settings->burst.frames)->channels;
   double *own, *weights;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(count, &own, count, &weights));
-  for (int colour = 0; colour < settings->channels; colour++) {
-    PetscCall(BurstRead(&settings->burst, shown->frame, colour, (Slab){first / row_size, count / row_size},
-                        own, weights));
-    for (int64_t i = 0; i < count; i++)
-      values[i * settings->channels + colour] = weights[i] > 0 ? own[i] : NAN;
+  for (int colour = 0; colour < channels; colour++) {
+    PetscCall(BurstRead(&settings->burst, shown->frame, *settings->burst.bayer ? WHOLE_MOSAIC : colour,
+                        (Slab){first / row_size, count / row_size}, own, weights));
+    for (int64_t i = 0; i < count; i++) values[i * channels + colour] = weights[i] > 0 ? own[i] : NAN;
   }
   PetscCall(PetscFree2(own, weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -57,8 +58,15 @@ static PetscErrorCode WarnOfFrames(const Sr *sr, double residuals[], json_t *sum
     const FrameName name = BurstName(&settings->burst, k);
     const double ratio = residuals[k] / sorted[PetscMax(count - 1, 0) / 2];
     json_array_append_new(names, JsonText(name.text));
-    if (settings->placed && !settings->placed[k])
-      SummaryWarn(summary, "%s was set aside: it has no usable pixel, is constant, or shows another scene.",
+    if (settings->uses_sky && !settings->placed[k])
+      SummaryWarn(
+          summary,
+          "%s was set aside: it lies off the reference frame. " SETTING("cover") " all would take it in.",
+          name.text);
+    else if (settings->placed && !settings->placed[k])
+      SummaryWarn(summary,
+                  "%s was set aside: it has no usable pixel, is constant, shows another scene, or overlaps "
+                  "the others too little to be placed.",
                   name.text);
     else if (noise->gains[k] == 0)
       SummaryWarn(
@@ -86,7 +94,7 @@ static PetscErrorCode WarnOfFlatTails(Channel *channel, json_t *summary) {
   Marginal marginal;
 
   PetscFunctionBegin;
-  if (!PriorIsGaussian(channel->settings->prior.kind) ||
+  if (!PriorIsGaussian(channel->settings->prior.kind) || channel->camera.warp ||
       (channel->noise->setting.fixed && channel->prior->setting.fixed))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MarginalBegin(channel, channel->posterior.x, NULL, &marginal));
@@ -121,22 +129,45 @@ static PetscErrorCode AddGeometry(const Channel *channel, Result *result) {
   PetscCall(PetscMalloc1(count, &shifts));
   if (channel->settings->estimate_shifts) PetscCall(ResultGetMeans(result, "shifts", count, shifts));
   else PetscCall(PetscArraycpy(shifts, optics->shifts, count));
+  for (int i = 0; i < count && channel->settings->covers_all; i++)
+    shifts[i] += channel->settings->corner[i % 2];
   PetscCall(ResultAddNumbers(result, "shifts", 2, (int64_t[]){optics->frame_count, optics->axes}, shifts));
   PetscCall(PetscFree(shifts));
+  PetscCall(DescribeMotion(channel->settings, optics, channel->noise->counts, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void AddExtensions(const Burst *burst, json_t *summary) {
+/* What was taken from the files. */
+static void AddReadings(const SrSettings *settings, json_t *summary) {
+  const Burst *burst = &settings->burst;
+  const StackInfo *info = StackGetInfo(burst->frames);
+  const char *const readings[] = {
+      burst->exposures ? "Frames: one for each SCI extension." : NULL,
+      info->interleaved ? "Frames: in colour, since the array's last axis is 3 long." : NULL,
+      info->axes == 3 && info->stored_axes == 3 && info->frames == 1
+          ? "Frames: one volume, since the file is a stack of planes."
+          : NULL,
+      burst->flags ? "Flags: a pixel whose DQ or flag is not zero is missing." : NULL,
+      settings->uses_times ? "Gains: started from EXPTIME." : NULL};
   json_t *lines = json_object_get(summary, "model_lines");
+  const int orientation = StackGetOrientation(burst->frames, PetscMax(settings->reference, 0));
 
-  if (burst->exposures == EXPOSURES_FIRST)
-    SummaryWarn(summary,
-                "Only the first SCI extension of each file was used. Name others, as in file.fits[SCI,2].");
-  if (burst->exposures == EXPOSURES_ALL)
-    json_array_append_new(lines, json_string("Frames: one for each SCI extension."));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(readings); i++)
+    if (readings[i]) json_array_append_new(lines, json_string(readings[i]));
   if (burst->uncertainty) json_array_append_new(lines, json_sprintf("Weights: from %s.", burst->uncertainty));
-  if (burst->flags)
-    json_array_append_new(lines, json_string("Flags: a pixel whose DQ is not zero is missing."));
+  if (*burst->bayer)
+    json_array_append_new(lines, json_sprintf("Colour: from raw mosaics, %s as stored.", burst->bayer));
+  if (orientation > 1) {
+    json_object_set_new(summary, "orientation", json_integer(orientation));
+    json_array_append_new(
+        lines, json_sprintf("Orientation: EXIF %d. The pictures show upright; arrays keep the stored order.",
+                            orientation));
+  }
+  if (settings->mask_is_flags)
+    SummaryWarn(summary,
+                "%s hides most of the frames, and looks like an array of flags, where zero marks a good "
+                "pixel. If it is one, give it as " SETTING("flags") ", not " SETTING("mask") ".",
+                StackGetName(burst->masks, 0));
 }
 
 /* What the adaptive model found out about the camera. */
@@ -145,7 +176,7 @@ static void AddFindings(const Channel *channel, json_t *summary) {
   const Optics *optics = &channel->camera.optics;
 
   json_object_set_new(summary, "model", json_string(settings->adaptive ? "adaptive" : "basic"));
-  AddExtensions(&settings->burst, summary);
+  AddReadings(settings, summary);
   if (settings->psf_fault[0]) SummaryWarn(summary, "%s", settings->psf_fault);
   if (settings->fits_blur)
     json_object_set_new(summary, "blur_width", JsonArray(1, (int64_t[]){optics->axes}, optics->psf.sigma));
@@ -171,8 +202,8 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Bcast(&shown.frame, 1, MPI_INT, 0, result->comm));
-  PetscCall(
-      ResultAddImage(result, "frame", optics->axes, optics->seen, settings->channels, ReadShown, &shown));
+  PetscCall(ResultAddImage(result, "frame", optics->axes, optics->seen,
+                           StackGetInfo(settings->burst.frames)->channels, ReadShown, &shown));
   json_object_set_new(result->summary, "frame_shown", json_integer(shown.frame));
   PosteriorDescribe(&sr->channels[0].posterior, result->summary);
   AddFindings(sr->channels, result->summary);
@@ -188,6 +219,7 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
   if (settings->truth.path) PetscCall(CompareWithTruth(settings, shown.frame, result));
 
   const int like = PetscMax(settings->reference, 0);
+  result->placement.undistorted = settings->uses_sky && optics->motions;
   result->placement.like = StackGetName(settings->burst.frames, like);
   for (int a = 0; a < optics->axes; a++) {
     result->placement.factor[a] = (int)optics->factor[a];

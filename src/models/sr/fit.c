@@ -29,10 +29,6 @@ static const double GRAVE_DOUBT = 0.25, CUTOFF = 0.75; /* the second in cycles a
 static const double OBLONG =
     0.1; /* axes whose widths differ by less, in half the log of their ratio, share one */
 
-static bool IsImage(const Optics *optics) {
-  return optics->axes == 2 && optics->seen[0] > 1 && optics->seen[1] > 1;
-}
-
 /* The fit is the same for every seed and chain, which then sample one posterior. */
 static PofStream StreamOf(int round, int purpose) {
   return PofStreamFork(PofStreamFork(PofStreamFromSeed(UINT64_MAX), round), purpose);
@@ -114,8 +110,8 @@ static PetscErrorCode FitPrior(Channel *channel, int round, double doubt) {
   if (!noise->setting.fixed)
     PetscCall(PofTermDrawPrecisions(NoiseGetTerm(channel->posterior.noise), channel->posterior.x,
                                     noise->setting.prior, StreamOf(round, SPECTRUM)));
-  for (int k = 0; k < noise->layout.frame_count; k++)
-    fit.data_precision += NoisePrecision(noise, k) * noise->usual[k] / channel->camera.spectrum->aliases;
+  fit.data_precision =
+      CellPrecision(&channel->camera, noise, noise->usual) / channel->camera.spectrum->aliases;
   PetscCall(channel->settings->prior.kind->fit(channel->posterior.prior, &fit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,7 +128,7 @@ static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int roun
   PetscCall(Redraw(channel, round, rebuild));
   PetscCall(NoiseStart(channel->posterior.noise, &own, round));
   if (round == 0) PetscCall(Redraw(channel, round, true)); /* spikes left in x would whiten its spectrum */
-  if (settings->fits_shifts && round > 0) PetscCall(RefineShifts(channel));
+  if (settings->fits_shifts && round > 0) PetscCall(RefineMotion(channel));
   if (round >= STATIONARY_ROUNDS) PetscFunctionReturn(FitPrior(channel, round, *doubt));
   if (round > 0 && channel->noise->count > 1) PetscCall(BalanceFrames(channel));
   if (round >= 2 && channel->noise->weights)
@@ -207,6 +203,9 @@ PetscErrorCode AddFit(Channel *channel, PofGibbs gibbs) {
   if (settings->fits_shifts)
     PetscCall(PofGibbsAddScalars(gibbs, "fitted shifts", POF_STATE, optics->frame_count * optics->axes,
                                  optics->shifts));
+  if (optics->motions)
+    PetscCall(PofGibbsAddScalars(gibbs, "fitted motions", POF_STATE, optics->frame_count * MOTION_DOUBLES,
+                                 (double *)optics->motions));
   PetscCall(PofGibbsAddScalars(gibbs, "cutoff", POF_STATE, 1, &optics->psf.cutoff));
   PetscCall(PofGibbsAddStep(gibbs, POF_AFTER_RESTORE, "camera", Restore, &channel->camera));
   if (!settings->prior.kind->fit) PetscFunctionReturn(PETSC_SUCCESS);

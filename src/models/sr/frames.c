@@ -1,4 +1,4 @@
-/* Reading a channel's frames onto the torus. */
+/* Reading a channel's frames. */
 #include "models/sr/channel.h"
 
 static PetscErrorCode ReadSlab(const Channel *channel, int colour, double data[], double weights[],
@@ -15,8 +15,8 @@ static PetscErrorCode ReadSlab(const Channel *channel, int colour, double data[]
     digests[k] = Digest(first, size, values) + Digest(first + Volume(frame->cells), size, own_weights);
     if (channel->settings->placed && !channel->settings->placed[k]) continue;
     ForEachCell (i, frame) {
-      data[GridOffset(&channel->camera.torus, i) * K + k] = values[GridOffset(frame, i)];
-      weights[GridOffset(&channel->camera.torus, i) * K + k] = own_weights[GridOffset(frame, i)];
+      data[GridOffset(&channel->camera.stack, i) * K + k] = values[GridOffset(frame, i)];
+      weights[GridOffset(&channel->camera.stack, i) * K + k] = own_weights[GridOffset(frame, i)];
     }
   }
   PetscCall(PetscFree2(values, own_weights));
@@ -25,15 +25,16 @@ static PetscErrorCode ReadSlab(const Channel *channel, int colour, double data[]
 
 PetscErrorCode LoadFrames(const Channel *channel, int colour, PofGibbs gibbs, Observations *seen) {
   const Camera *camera = &channel->camera;
+  const Burst *burst = &channel->settings->burst;
   const int64_t *shape = camera->optics.seen;
-  const int K = camera->optics.frame_count;
+  const int K = camera->optics.frame_count, sites = BurstSites(burst, colour);
   double *data, *weights, greatest;
   uint64_t *digests;
 
   PetscFunctionBegin;
-  *seen = (Observations){camera->frames->H, .layout = {camera->torus, {shape[0], shape[1], shape[2]}, K, 1}};
-  PetscCall(GridCreateVec(&camera->torus, K, &seen->data));
-  PetscCall(GridCreateVec(&camera->torus, K, &seen->weights));
+  *seen = (Observations){camera->H, .layout = {camera->stack, {shape[0], shape[1], shape[2]}, K, 1, sites}};
+  PetscCall(GridCreateVec(&camera->stack, K, &seen->data));
+  PetscCall(GridCreateVec(&camera->stack, K, &seen->weights));
   PetscCall(PetscCalloc1(K, &digests));
   PetscCall(VecGetArray(seen->data, &data));
   PetscCall(VecGetArray(seen->weights, &weights));
@@ -48,9 +49,12 @@ PetscErrorCode LoadFrames(const Channel *channel, int colour, PofGibbs gibbs, Ob
     PetscCall(AddDigest(gibbs, name, digests[k]));
   }
   PetscCall(PetscFree(digests));
+  if (camera->warp) PetscCall(WarpMask(camera->warp, seen->weights));
   PetscCall(VecMax(seen->weights, NULL, &greatest));
-  Require(greatest > 0, "%s: every pixel of every frame is masked, saturated, NaN or of zero weight",
-          StackGetName(channel->settings->burst.frames, 0));
+  Require(greatest > 0, "%s: every pixel of every frame is masked, saturated, NaN or of zero weight%s",
+          StackGetName(burst->frames, 0),
+          burst->masks && !burst->flags ? "; if zero marks a good pixel, give the mask as " SETTING("flags")
+                                        : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,6 +64,7 @@ int CentralFrame(const Channel *channel) {
   double fullest = 0, nearest = INFINITY;
   int shown = 0;
 
+  if (optics->extent[0] && channel->settings->reference >= 0) return channel->settings->reference;
   for (int k = 0; k < optics->frame_count; k++) fullest = fmax(fullest, counts[k]);
   for (int k = 0; k < optics->frame_count; k++) {
     double distance = 0;

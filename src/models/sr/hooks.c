@@ -6,9 +6,14 @@ enum { TILE_DOUBLES = 8192 }; /* a tile's arrays then fit in a second-level cach
 
 static PetscErrorCode Prepare(void *context) {
   const Channel *channel = context;
+  const NoiseForm *noise = channel->noise;
 
-  AliasFollowNoise(channel->blocks, channel->noise, channel->noise->usual, *channel->prior->gamma);
-  return channel->borders ? BordersUpdate(channel->borders) : PETSC_SUCCESS;
+  PetscFunctionBegin;
+  AliasFollowNoise(channel->blocks, noise, noise->usual, *channel->prior->gamma);
+  if (channel->camera.warp)
+    PetscCall(WarpSetWeights(channel->camera.warp, noise->count, noise->gamma, noise->weights));
+  if (channel->borders) PetscCall(BordersUpdate(channel->borders));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Multiply(void *context, Vec x, Vec y) {
@@ -20,7 +25,9 @@ static PetscErrorCode Multiply(void *context, Vec x, Vec y) {
     PetscCall(AliasMultiply(channel->blocks, x, y));
   } else {
     PetscCall(PriorMultiply(channel->posterior.prior, x, y));
-    PetscCall(DecimationAddNormal(channel->camera.frames, noise->count, noise->gamma, noise->weights, x, y));
+    PetscCall(channel->camera.warp ? WarpAddNormal(channel->camera.warp, x, y)
+                                   : DecimationAddNormal(channel->camera.frames, noise->count, noise->gamma,
+                                                         noise->weights, x, y));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -91,7 +98,7 @@ PetscErrorCode InstallHooks(Channel *channel, const SolverSettings *solver, PofG
   PC pc;
 
   PetscFunctionBegin;
-  PetscCall(AliasCreate(channel->camera.frames, channel->prior->stationary, &channel->blocks));
+  PetscCall(AliasCreate(&channel->camera, channel->prior->stationary, &channel->blocks));
   if (channel->circulant) PetscCall(UseAliasBlocks(channel));
   PetscCall(PofSamplerSetHooks(posterior->sampler, (PofSamplerHooks){Multiply, Perturb, Prepare, channel}));
   PetscCall(PosteriorGetPC(posterior, &pc));

@@ -17,6 +17,7 @@ typedef struct {
   SpectrumLaw built; /* where the symbol and the transfer function stand */
   double log_symbol; /* the sum of the symbol's logarithms */
   double count;      /* of the completed frames' pixels */
+  double scatter;    /* a warp's: gamma w r^2 of the residuals about their mean in each pixel of the field */
   double centre[NUMBERS], scale;
 } Search;
 
@@ -61,6 +62,53 @@ static PetscErrorCode CompleteFrames(Search *search, PofStream stream) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same for a warp, whose stationary part sees each pixel of the field once. Given a draw, the residuals
+ * are white noise, and so are their weighted means in the pixels that they lie nearest to. */
+static PetscErrorCode CompletePhases(Search *search, PofStream stream) {
+  const Channel *channel = search->channel;
+  const Camera *camera = &channel->camera;
+  const NoiseForm *noise = channel->noise;
+  const int K = noise->layout.frame_count;
+  const double typical = CellPrecision(camera, noise, noise->typical) / camera->spectrum->aliases;
+  const double *weights, *negated;
+  Vec residuals, totals, sums, completed;
+  double *gammas, *values, binned[2] = {0};
+  const ResidualSums *all;
+
+  PetscFunctionBegin;
+  PetscCall(NoiseSumResiduals(channel->posterior.noise, channel->posterior.x, &all));
+  PetscCall(TermResiduals(NoiseGetTerm(channel->posterior.noise), channel->posterior.x, &residuals));
+  PetscCall(VecPointwiseMult(residuals, residuals, noise->weights));
+  PetscCall(MatCreateVecs(camera->frames->H, NULL, &totals));
+  PetscCall(VecDuplicate(totals, &sums));
+  PetscCall(VecDuplicate(totals, &completed));
+  PetscCall(PetscMalloc1(K, &gammas));
+  for (int k = 0; k < K; k++) gammas[k] = NoisePrecision(noise, k);
+  PetscCall(WarpSpread(camera->warp, SPREAD_TO_NEAREST, gammas, noise->weights, totals));
+  PetscCall(WarpSpread(camera->warp, SPREAD_TO_NEAREST, gammas, residuals, sums));
+  PetscCall(PofStreamFill(stream, completed));
+  PetscCall(VecGetArrayRead(totals, &weights));
+  PetscCall(VecGetArrayRead(sums, &negated));
+  PetscCall(VecGetArray(completed, &values));
+  for (int64_t i = 0; i < GridLocalSize(&camera->fourier->pixels); i++) {
+    if (weights[i] > 0)
+      values[i] = -negated[i] / sqrt(weights[i]), binned[0]++, binned[1] += values[i] * values[i];
+    values[i] /= sqrt(typical);
+  }
+  PetscCall(VecRestoreArray(completed, &values));
+  PetscCall(VecRestoreArrayRead(sums, &negated));
+  PetscCall(VecRestoreArrayRead(totals, &weights));
+  PetscCall(MatMult(camera->frames->H, channel->posterior.x, sums));
+  PetscCall(VecAXPY(completed, 1, sums));
+  PetscCall(AliasSetFrames(search->blocks, completed));
+  SumOverRanks(camera->torus.comm, 2, binned);
+  search->count = (double)Volume(camera->fourier->pixels.cells) - binned[0], search->scatter = -binned[1];
+  for (int k = 0; k < K; k++) search->count += noise->counts[k], search->scatter += gammas[k] * all[k].second;
+  PetscCall(PetscFree(gammas));
+  PetscCall(DestroyVecs(&totals, &sums, &completed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode LogLikelihood(void *context, const double numbers[], double *value) {
   const SpectrumLaw law = *(const SpectrumLaw *)numbers;
   Search *search = context;
@@ -81,6 +129,7 @@ static PetscErrorCode LogLikelihood(void *context, const double numbers[], doubl
   search->built = law;
   AliasFollowNoise(search->blocks, noise, noise->typical, *noise->gamma * exp(law.ratio));
   PetscCall(AliasEvidence(search->blocks, &evidence));
+  evidence.misfit += search->scatter;
   search->scale = noise->setting.fixed ? 1 : (search->count - 1) / evidence.misfit;
   *value = ((N - 1) * law.ratio + search->log_symbol - evidence.log_determinant +
             (search->count - 1) * log(search->scale) - search->scale * evidence.misfit) /
@@ -102,11 +151,11 @@ PetscErrorCode FitSpectrum(Channel *channel, PofStream stream, int free, double 
 
   PetscFunctionBegin;
   PetscCall(StationaryCreate(camera->fourier, DIFFERENCE_LAPLACIAN, &search.prior));
-  PetscCall(AliasCreate(camera->frames, search.prior, &search.blocks));
-  PetscCall(CompleteFrames(&search, stream));
+  PetscCall(AliasCreate(camera, search.prior, &search.blocks));
+  PetscCall((camera->warp ? CompletePhases : CompleteFrames)(&search, stream));
   PetscCall(Maximise(LogLikelihood, &search, NUMBERS, free, bounds, 1e-3 * search.count, (double *)law));
   for (int k = 0; k < channel->noise->count; k++) channel->noise->gamma[k] *= search.scale;
-  if (free & FIT_WIDTH) PetscCall(CameraFollowOptics(camera));
+  if (free & FIT_WIDTH) PetscCall(PsfTransfer(&camera->optics.psf, camera->fourier, camera->transfer));
   PetscCall(AliasDestroy(&search.blocks));
   PetscCall(StationaryDestroy(&search.prior));
   PetscFunctionReturn(PETSC_SUCCESS);

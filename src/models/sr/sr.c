@@ -41,10 +41,23 @@ static PetscErrorCode BuildChannel(Channel *channel, MPI_Comm comm, const Solver
                             &channel->posterior));
   channel->noise = NoiseGetForm(channel->posterior.noise);
   channel->prior = PriorGetForm(channel->posterior.prior);
-  channel->circulant = channel->noise->uniform && !channel->prior->weights;
+  channel->circulant = !channel->camera.warp && channel->noise->uniform && !channel->prior->weights;
   PetscCall(InstallHooks(channel, solver, gibbs));
   PetscCall(ListSteps(channel, gibbs));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A warp shares out the pixels by their first places, so a checkpoint's motions must lie near those. Rounding
+ * hides what the number of ranks changes. */
+static uint64_t DigestOfMotions(const Optics *optics) {
+  uint64_t digest = 0;
+
+  for (int n = 0; n < 6 * optics->frame_count; n++) {
+    const Motion *motion = &optics->motions[n / 6];
+    const Point corner = {{n % 6 / 2 == 1 ? motion->shape[0] : 0, n % 6 / 2 == 2 ? motion->shape[1] : 0}};
+    digest += Digest(n, 1, &(double){floor(8 * MotionAt(motion, corner).at[n % 2] + M_1_PI)});
+  }
+  return digest;
 }
 
 static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Comm comm, PofGibbs gibbs,
@@ -58,6 +71,7 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
   PetscFunctionBegin;
   if (!settings->registered)
     PetscCall(AddDigest(gibbs, SETTING("shifts"), Digest(0, K * optics->axes, optics->shifts)));
+  if (optics->motions) PetscCall(AddDigest(gibbs, SETTING("motion"), DigestOfMotions(optics)));
   PetscCall(AddDigest(gibbs, SETTING("psf"),
                       psf->values ? Digest(0, Volume(psf->shape), psf->values)
                                   : Digest(0, optics->axes, psf->sigma)));

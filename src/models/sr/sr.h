@@ -23,7 +23,17 @@ typedef struct {
   bool fits_blur, fits_shifts, finds_clipping;
   bool *placed;   /* which frames the adaptive model's registration could place, or NULL */
   double clipped; /* the count of pixels that were found to be */
-  char psf_fault[512], shifts_fault[512]; /* what is wrong with those that were given, or nothing */
+  char psf_fault[512], frames_fault[512]; /* what is wrong with those that were given, or nothing */
+  bool mask_is_flags;                     /* or so it seems */
+
+  /* See geometry.h. */
+  enum { ASKED_SHIFT, ASKED_AUTO, ASKED_RIGID, ASKED_AFFINE, ASKED_WCS } motion;
+  MotionKind found_motion; /* that the fit refines */
+  bool covers_all, uses_sky, has_tables, uses_times;
+  Motion *motions;  /* onto the reference frame's pixels; may be NULL if the frames only shift */
+  Point *pointings; /* the frames' centres there, by their sky coordinates */
+  double corner[2]; /* the image's first cell there */
+
   bool marginal, estimate_shifts;
   bool tiles;         /* one local CG for each tile of alias blocks, in place of one across the ranks */
   bool average_draws; /* even where the moments have a closed form */

@@ -22,7 +22,7 @@ static PetscErrorCode MeasureData(Channel *channel, double *variance, double *we
   PetscCall(VecGetArrayRead(channel->noise->mean, &data));
   if (channel->noise->weights) PetscCall(VecGetArrayRead(channel->noise->weights, &weights));
   for (int pass = 0; pass < 2; pass++) {
-    for (int64_t i = 0; i < GridLocalSize(&channel->camera.torus) * K; i++) {
+    for (int64_t i = 0; i < EntryCount(&channel->noise->layout); i++) {
       if (weights && weights[i] == 0) continue;
       sums[pass] += (pass ? PetscSqr(data[i] - sums[0]) : data[i]) / count;
       extremes[pass] = PetscMax(extremes[pass], pass ? -data[i] : data[i]);

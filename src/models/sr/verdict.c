@@ -12,7 +12,7 @@ static const double TOO_WIDE = 1.35,
                     TOO_NARROW = 2; /* a given blur against the fitted one, and the reverse */
 
 /* The greatest turn between frames that the residuals suggest, in radians. They understate a large one. */
-static PetscErrorCode MeasureTurn(const Channel *channel, double *turn) {
+static PetscErrorCode MeasureTurn(Channel *channel, double *turn) {
   const int K = channel->camera.optics.frame_count, count = channel->camera.optics.axes + 1;
   double *motions, least = 0, greatest = 0;
 
@@ -46,14 +46,21 @@ static bool IsTurned(const SrSettings *settings, double turn) {
   return turn * hypot((double)seen[0], (double)seen[1]) / 2 > TURNED;
 }
 
+static const char *Remedy(const SrSettings *settings) {
+  if (settings->optics.axes != 2 || !settings->optics.open) return "crop them, or remove the rotation first";
+  return settings->adaptive && settings->registered
+             ? "try " SETTING("motion") " affine"
+             : "use " SETTING("model") " adaptive, with " SETTING("shifts") " auto";
+}
+
 static const char *LikelyCause(const Channel *channel, double turn) {
   const SrSettings *settings = channel->settings;
 
-  if (settings->shifts_fault[0]) return settings->shifts_fault;
+  if (settings->frames_fault[0]) return settings->frames_fault;
   if (IsTurned(settings, turn))
-    return Spelt("The frames rotate against each other, by %.1f degrees or more, and only shifts are "
-                 "modelled; crop them, or remove the rotation first.",
-                 turn * 180 / M_PI);
+    return Spelt(
+        "The frames rotate against each other, by %.1f degrees or more, which this run does not model; %s.",
+        turn * 180 / M_PI, Remedy(settings));
   if (!settings->adaptive)
     return Spelt(
         "The frames may differ in gain, noise or outliers, which " SETTING("model") " adaptive learns.");
@@ -66,7 +73,7 @@ static const char *LikelyCause(const Channel *channel, double turn) {
 /* What is wrong with a fit whose residuals pass, or NULL. */
 static const char *LesserFault(const Channel *channel) {
   const char *fault =
-      channel->settings->shifts_fault[0] ? channel->settings->shifts_fault : BlurFault(channel);
+      channel->settings->frames_fault[0] ? channel->settings->frames_fault : BlurFault(channel);
 
   if (!fault && channel->camera.optics.psf.cutoff > 0)
     return "The frames disagree over patches, as when the scene or its light changes, so the finest detail "
@@ -74,7 +81,7 @@ static const char *LesserFault(const Channel *channel) {
   return fault;
 }
 
-PetscErrorCode JudgeFit(const Channel *channel, json_t *summary) {
+PetscErrorCode JudgeFit(Channel *channel, json_t *summary) {
   const int K = channel->camera.optics.frame_count;
   double *excess, *sorted, correlation = 0, turn = 0;
   char verdict[1024] = "The model fits: the residuals are no larger than each frame's own noise.";
@@ -94,7 +101,7 @@ PetscErrorCode JudgeFit(const Channel *channel, json_t *summary) {
                   "%s does not fit the others, and has little weight: its residual is %.1f times its own "
                   "noise. It may be clouded, rotated or of another scene.",
                   BurstName(&channel->settings->burst, k).text, excess[k]);
-  if (median > 1 || correlation > chance)
+  if ((median > 1 || correlation > chance) && channel->settings->found_motion == MOTION_SHIFT)
     PetscCall(MeasureTurn(channel, &turn)); /* outliers can absorb most of one */
   const bool misfit =
       median > EXCESS + 2 * chance || correlation > CORRELATED + chance || IsTurned(channel->settings, turn);

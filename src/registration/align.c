@@ -1,0 +1,133 @@
+/* Gauss-Newton on  moving(p) = gain target(map(p)) + offset,  with Cauchy weights. The steps are those of the
+ * moving frame's own pixels, so that its slopes serve throughout (Baker and Matthews, 2004). */
+#include "core/maximise.h"
+#include "registration/pair.h"
+
+enum { GAIN = STEP_NUMBERS, OFFSET, UNKNOWNS, MOST_STEPS = 25 };
+static const double OUTLYING = 4;      /* mean absolute residuals, at which a pixel's weight is halved */
+static const double SETTLED = 3e-3;    /* pixels, at the finest level; the others stop at ten times this */
+static const double SCENE_AREA = 25;   /* pixels of a picture that count as one */
+static const double NOISE_AREA = 12;   /* the same for its noise */
+static const double NOTICEABLE = 0.05; /* frame pixels that a number must move the shared detail by */
+static const double SIGNIFICANT = 5;   /* standard errors */
+static const double GREATEST_STRAIN = 0.3;
+
+typedef struct {
+  double matrix[MOST_NUMBERS][MOST_NUMBERS], right[MOST_NUMBERS];
+  double scatter[UNKNOWNS][UNKNOWNS]; /* of `right` */
+  double trust, deviation, a, b, aa, ab, bb;
+  double detail, where[2], spread; /* sums of the squared slope, times 1, the lever and its square */
+} Sums;
+
+/* Between the two levels' pixels. */
+typedef struct {
+  Affine map;
+  double gain, offset, scale;
+} Estimate;
+
+static Sums TakeSums(const Level *target, const Level *moving, const Estimate *now, bool with_scatter) {
+  const Point centre = CentreOf(moving->shape);
+  const Picture *own = &moving->picture;
+  Sums sums = {0};
+
+  ForEachBelow (i, moving->shape) {
+    const int64_t at = GridOffset(&moving->grid, i);
+    const Point place = AffineAt(&now->map, PointOf(i)),
+                lever = {{(double)i[0] - centre.at[0], (double)i[1] - centre.at[1]}};
+    const double both = own->trust[at] * LevelAt(target, target->picture.trust, 2, place);
+    if (!(both > 0.01)) continue;
+    const double a = LevelAt(target, target->picture.smooth, 4, place), b = own->smooth[at];
+    const double residual = b - now->gain * a - now->offset,
+                 weight = both / (1 + PetscSqr(residual / now->scale));
+    const double detail = weight * (PetscSqr(own->slopes[0][at]) + PetscSqr(own->slopes[1][at]));
+    double row[UNKNOWNS] = {[GAIN] = a, [OFFSET] = 1};
+    StepSlopes(own->slopes[0][at], own->slopes[1][at], lever, row);
+    for (int p = 0; p < UNKNOWNS; p++) {
+      for (int q = 0; q < UNKNOWNS; q++) sums.matrix[p][q] += weight * row[p] * row[q];
+      for (int q = 0; q < UNKNOWNS && with_scatter; q++)
+        sums.scatter[p][q] += PetscSqr(weight * residual) * row[p] * row[q];
+      sums.right[p] += weight * row[p] * residual;
+    }
+    sums.trust += both, sums.deviation += both * fabs(residual);
+    sums.a += both * a, sums.b += both * b, sums.aa += both * a * a, sums.ab += both * a * b,
+        sums.bb += both * b * b;
+    sums.detail += detail, sums.spread += detail * (PetscSqr(lever.at[0]) + PetscSqr(lever.at[1]));
+    for (int axis = 0; axis < 2; axis++) sums.where[axis] += detail * lever.at[axis];
+  }
+  return sums;
+}
+
+/* A number that the pictures say nothing about, as along stripes, stays where it is. */
+static bool Solve(Sums sums, double radius, double x[]) {
+  for (int p = 0; p < UNKNOWNS; p++)
+    sums.matrix[p][p] += 1e-5 * sums.detail * (p >= STEP_TURN && p < GAIN ? radius * radius : 1);
+  return SolvePositive(UNKNOWNS, sums.matrix, x);
+}
+
+static double RadiusOf(const Level *level) {
+  return hypot((double)level->shape[0], (double)level->shape[1]) / 2;
+}
+
+/* Returns how far it moved the frame's pixels, or 0 if it could not. */
+static double Step(const Level *target, const Level *moving, Estimate *now) {
+  Sums sums = TakeSums(target, moving, now, false);
+  double *step = sums.right, length = 0;
+
+  if (!(sums.deviation > 0) || !Solve(sums, RadiusOf(moving), step)) return 0;
+  for (int p = 0; p < STEP_NUMBERS; p++) length += PetscSqr(step[p] * (p < STEP_TURN ? 1 : RadiusOf(moving)));
+  for (int p = 0; p < STEP_NUMBERS; p++) step[p] /= fmax(sqrt(length) / 2, 1);
+  now->map = AffineAfter(now->map, AffineStep(step, CentreOf(moving->shape)));
+  now->gain += step[GAIN], now->offset += step[OFFSET];
+  now->scale = OUTLYING * sums.deviation / sums.trust;
+  return sqrt(length);
+}
+
+/* White's estimate, which allows for residuals that are larger on the detail. */
+static double StandardError(const Sums *sums, double radius, int number) {
+  double column[MOST_NUMBERS] = {0}, variance = 0;
+
+  column[number] = 1;
+  if (!Solve(*sums, radius, column)) return INFINITY;
+  for (int p = 0; p < UNKNOWNS; p++)
+    for (int q = 0; q < UNKNOWNS; q++) variance += column[p] * sums->scatter[p][q] * column[q];
+  return sqrt(NOISE_AREA * variance);
+}
+
+static Alignment Judge(const Level *target, const Level *moving, const Estimate *now) {
+  const Sums s = TakeSums(target, moving, now, true);
+  const Point middle = CentreOf(moving->shape), lever = {{s.where[0] / s.detail, s.where[1] / s.detail}};
+  Alignment found = {.map = AffineAfter(target->place, AffineAfter(now->map, AffineInverse(moving->place)))};
+  const Affine rest = AffineAfter(AffineInverse(AffineSimplify(found.map, MOTION_RIGID, middle)), found.map);
+  const double zoom = AffineZoom(rest);
+  const double numbers[STEP_NUMBERS] = {[STEP_TURN] = AffineAngle(found.map),
+                                        [STEP_ZOOM] = zoom - 1,
+                                        [STEP_STRETCH] = (rest.matrix[0][0] - rest.matrix[1][1]) / (2 * zoom),
+                                        [STEP_SHEAR] = rest.matrix[0][1] / zoom};
+  const double likeness =
+      (s.ab - s.a * s.b / s.trust) / sqrt((s.aa - s.a * s.a / s.trust) * (s.bb - s.b * s.b / s.trust));
+  const double reach =
+      AffineZoom(moving->place) * sqrt(s.spread / s.detail - PetscSqr(Distance(lever, (Point){{0, 0}})));
+
+  if (!(likeness > 0 && hypot(numbers[STEP_STRETCH], numbers[STEP_SHEAR]) < GREATEST_STRAIN)) return found;
+  found.centre = AffineAt(&moving->place, (Point){{middle.at[0] + lever.at[0], middle.at[1] + lever.at[1]}});
+  found.likeness = likeness;
+  found.evidence = -s.trust / SCENE_AREA * log(1.001 - likeness * likeness) / 2;
+  found.needed = AffineDeterminant(found.map) < 0 ? MOTION_RIGID : MOTION_SHIFT;
+  for (int p = STEP_TURN; p < STEP_NUMBERS; p++)
+    if (fabs(numbers[p]) > fmax(NOTICEABLE / reach, SIGNIFICANT * StandardError(&s, RadiusOf(moving), p)))
+      found.needed = p == STEP_TURN ? MOTION_RIGID : MOTION_AFFINE;
+  return found;
+}
+
+Alignment Align(const Pyramid *target, const Pyramid *moving, int coarsest, int finest, Affine map) {
+  Estimate now = {0};
+
+  for (int l = coarsest; l >= finest; l--) {
+    const Level *fixed = &target->levels[l], *own = &moving->levels[l];
+    now = (Estimate){AffineAfter(AffineInverse(fixed->place), AffineAfter(map, own->place)), 1, 0, INFINITY};
+    for (int count = 0; count < MOST_STEPS; count++)
+      if (Step(fixed, own, &now) < (l ? 10 : 1) * SETTLED && count > 1) break;
+    map = AffineAfter(fixed->place, AffineAfter(now.map, AffineInverse(own->place)));
+  }
+  return Judge(&target->levels[finest], &moving->levels[finest], &now);
+}
