@@ -41,32 +41,42 @@ static PetscErrorCode Correct(Noise noise, const void *state) {
 }
 
 /* The weighted mean size of the residuals, over all frames, about the place that each pixel looks at:
- * H H' (w |r|) / H H' w. What the field itself has missed, such as a faint star, shows in every frame, and so
- * is no outlier. Where few frames look, a spike is most of that mean and would excuse itself, so at first
- * the frames that are absent count as having no residual. */
+ * H H' (t |r|) / H H' t, for each frame's typical weight t, with r scaled to that weight. What the field
+ * itself has missed, such as a star, shows in every frame, and so is no outlier. Where few frames look, a
+ * spike is most of that mean and would excuse itself, so at first the frames that are absent count as having
+ * no residual. */
 static PetscErrorCode PoolOverFrames(Noise noise, bool first, Vec pooled) {
-  Vec field, totals, residuals, usual;
-  double dot, sum;
+  const NoiseForm *form = &noise->form;
+  Vec field, totals, residuals, typical;
+  const double *r, *w;
+  double dot, sum, *t, *sizes;
 
   PetscFunctionBegin;
   PetscCall(TermResiduals(noise->term, noise->x, &residuals));
-  PetscCall(VecPointwiseMult(pooled, residuals, noise->form.expected));
-  PetscCall(VecAbs(pooled));
+  PetscCall(VecDuplicate(pooled, &typical));
+  PetscCall(VecGetArrayRead(residuals, &r));
+  PetscCall(VecGetArrayRead(form->expected, &w));
+  PetscCall(VecGetArrayWrite(typical, &t));
+  PetscCall(VecGetArrayWrite(pooled, &sizes));
+  ForEachEntry (&form->layout, i, k)
+    t[i] = w[i] > 0 ? form->typical[k] : 0, sizes[i] = sqrt(w[i] * t[i]) * fabs(r[i]);
+  PetscCall(VecRestoreArrayWrite(pooled, &sizes));
+  PetscCall(VecRestoreArrayWrite(typical, &t));
+  PetscCall(VecRestoreArrayRead(form->expected, &w));
+  PetscCall(VecRestoreArrayRead(residuals, &r));
   PetscCall(MatCreateVecs(noise->H, &field, &totals));
   for (int i = 0; i < 2; i++) {
-    PetscCall(MatMultTranspose(noise->H, i ? noise->form.expected : pooled, field));
+    PetscCall(MatMultTranspose(noise->H, i ? typical : pooled, field));
     PetscCall(MatMult(noise->H, field, i ? totals : pooled));
   }
   if (first) {
-    PetscCall(VecDot(totals, noise->form.expected, &dot));
-    PetscCall(VecSum(noise->form.expected, &sum));
-    PetscCall(NoiseCreateVec(noise, dot / sum, &usual));
-    PetscCall(VecPointwiseMax(totals, totals, usual));
-    PetscCall(VecDestroy(&usual));
+    PetscCall(VecDot(totals, typical, &dot));
+    PetscCall(VecSum(typical, &sum));
+    PetscCall(VecSet(typical, dot / sum));
+    PetscCall(VecPointwiseMax(totals, totals, typical));
   }
   PetscCall(VecPointwiseDivide(pooled, pooled, totals));
-  PetscCall(VecDestroy(&field));
-  PetscCall(VecDestroy(&totals));
+  PetscCall(DestroyVecs(&field, &totals, &typical));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +156,7 @@ static PetscErrorCode Fit(Noise noise, void *state, const PofSweep *sweep, int r
   double *z = now.residuals;
   ForEachEntry (layout, i, k) z[i] *= sqrt(now.weights[i]);
   PetscCall(RobustScales(layout, z, scales));
-  ForEachEntry (layout, i, k) z[i] /= scales[k], pooled[i] *= sqrt(now.weights[i]) / scales[k];
+  ForEachEntry (layout, i, k) z[i] /= scales[k], pooled[i] *= sqrt(noise->form.typical[k]) / scales[k];
   DropSpikes(layout, z, pooled, round == 0, multipliers);
   if (round >= FIRST_PATCH_ROUND)
     PetscCall(WeighPatches(layout, z, pooled, multipliers, &own->fitted.freedom));

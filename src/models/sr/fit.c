@@ -157,6 +157,17 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
     snprintf(stage, sizeof stage, "fitting the model, round %d of %d", round + 1, rounds);
     ReportStage(stage);
     PetscCall(FitRound(channel, sweep, round, &doubt, &blur));
+    if (getenv("DBG")) {
+      KSP ksp;
+      PetscInt it;
+      double c = 0;
+      PofSamplerGetKSP(posterior->sampler, &ksp);
+      KSPGetIterationNumber(ksp, &it);
+      for (int k = 0; k < channel->noise->layout.frame_count; k++) c += channel->noise->counts[k];
+      PetscPrintf(channel->camera.torus.comm, "round %d its %d gn %g gx %g p %g count %.0f t %.1f\n", round,
+                  (int)it, *channel->noise->gamma, *channel->prior->gamma,
+                  channel->prior->fractional ? channel->prior->fractional->power : 0, c, MPI_Wtime());
+    } // DBG
   }
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, FIT_ENDED));
   if (posterior->centre) PetscCall(VecCopy(posterior->x, posterior->centre));
