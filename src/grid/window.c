@@ -85,6 +85,7 @@ PetscErrorCode GridCorrelate(const Grid *grid, int axis, Edge edge, int64_t low,
     PetscCall(PetscArrayzero(to, size));
     for (int t = 0; t < count; t++) {
       const int64_t source = window.first + row + t;
+      if (taps[t] == 0) continue;
       if (axis > 0) AddMoved(grid, axis, edge, low + t, taps[t], window.values + row * size, to);
       else if (edge == EDGE_WRAPS || (source >= 0 && source < grid->cells[0]))
         AddScaled(size, taps[t], window.values + (row + t) * size, to);

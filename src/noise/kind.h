@@ -55,5 +55,9 @@ PetscErrorCode FittingEnd(Noise noise, Fitting *now);
 PetscErrorCode SmoothFrames(const FrameLayout *layout, double window, double values[]);
 double PixelsInWindow(const FrameLayout *layout, double window);
 
+/* 1 where a pixel of m stands out more sharply than optics allow, along some axis, or where that cannot be
+ * told; else 0. */
+PetscErrorCode MarkSharp(const NoiseForm *form, double sharp[]);
+
 /* Each frame's standard deviation about 0, which wild values do not raise. Zeros are missing. */
 PetscErrorCode RobustScales(const FrameLayout *layout, const double values[], double scales[]);

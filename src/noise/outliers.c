@@ -41,11 +41,12 @@ static PetscErrorCode Correct(Noise noise, const void *state) {
 }
 
 /* The weighted mean size of the residuals, over all frames, about the place that each pixel looks at:
- * H H' (t |r|) / H H' t, for each frame's typical weight t, with r scaled to that weight. What the field
- * itself has missed, such as a star, shows in every frame, and so is no outlier. Where few frames look, a
- * spike is most of that mean and would excuse itself, so at first the frames that are absent count as having
- * no residual. */
-static PetscErrorCode PoolOverFrames(Noise noise, bool first, Vec pooled) {
+ * H H' (t |r|) / H H' t, where t is the frame's typical weight times the pixel's multiplier, and r is scaled
+ * to that weight. It is given in units of the typical noise. What the field itself has missed, such as a
+ * star, shows in every frame, and so is no outlier. Where few frames look, a spike is most of that mean and
+ * would excuse itself, so for a pixel marked as sharp the frames that are absent count as having no residual.
+ */
+static PetscErrorCode PoolOverFrames(Noise noise, Vec multipliers, const double sharp[], Vec pooled) {
   const NoiseForm *form = &noise->form;
   Vec field, totals, residuals, typical;
   const double *r, *w;
@@ -54,14 +55,15 @@ static PetscErrorCode PoolOverFrames(Noise noise, bool first, Vec pooled) {
   PetscFunctionBegin;
   PetscCall(TermResiduals(noise->term, noise->x, &residuals));
   PetscCall(VecDuplicate(pooled, &typical));
+  PetscCall(VecCopy(multipliers, typical));
   PetscCall(VecGetArrayRead(residuals, &r));
   PetscCall(VecGetArrayRead(form->expected, &w));
-  PetscCall(VecGetArrayWrite(typical, &t));
+  PetscCall(VecGetArray(typical, &t));
   PetscCall(VecGetArrayWrite(pooled, &sizes));
   ForEachEntry (&form->layout, i, k)
-    t[i] = w[i] > 0 ? form->typical[k] : 0, sizes[i] = sqrt(w[i] * t[i]) * fabs(r[i]);
+    t[i] *= w[i] > 0 ? form->typical[k] : 0, sizes[i] = sqrt(w[i] * t[i]) * fabs(r[i]);
   PetscCall(VecRestoreArrayWrite(pooled, &sizes));
-  PetscCall(VecRestoreArrayWrite(typical, &t));
+  PetscCall(VecRestoreArray(typical, &t));
   PetscCall(VecRestoreArrayRead(form->expected, &w));
   PetscCall(VecRestoreArrayRead(residuals, &r));
   PetscCall(MatCreateVecs(noise->H, &field, &totals));
@@ -69,21 +71,21 @@ static PetscErrorCode PoolOverFrames(Noise noise, bool first, Vec pooled) {
     PetscCall(MatMultTranspose(noise->H, i ? typical : pooled, field));
     PetscCall(MatMult(noise->H, field, i ? totals : pooled));
   }
-  if (first) {
-    PetscCall(VecDot(totals, typical, &dot));
-    PetscCall(VecSum(typical, &sum));
-    PetscCall(VecSet(typical, dot / sum));
-    PetscCall(VecPointwiseMax(totals, totals, typical));
-  }
+  PetscCall(VecDot(totals, typical, &dot));
+  PetscCall(VecSum(typical, &sum));
+  PetscCall(VecGetArray(totals, &t));
+  ForEachEntry (&form->layout, i, k)
+    t[i] = (sharp[i] ? fmax(t[i], dot / sum) : t[i]) / sqrt(form->typical[k] + 1e-300);
+  PetscCall(VecRestoreArray(totals, &t));
   PetscCall(VecPointwiseDivide(pooled, pooled, totals));
   PetscCall(DestroyVecs(&field, &totals, &typical));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* z has the standardised residuals, and `pooled` what PoolOverFrames gives, in the same unit. The first field
- * has followed the spikes part of the way, most of all at an edge that few frames see. */
-static void DropSpikes(const FrameLayout *layout, const double z[], const double pooled[], bool first,
-                       double multipliers[]) {
+ * has followed the sharp ones part of the way, most of all at an edge that few frames see. */
+static void DropSpikes(const FrameLayout *layout, const double z[], const double pooled[],
+                       const double sharp[], double multipliers[]) {
   for (int64_t cell = 0; cell < GridLocalSize(&layout->grid); cell++) {
     double sum = 0, capped = 0, around = 0, count = 0, alike = 0;
     for (int k = 0; k < layout->frame_count; k++) {
@@ -91,7 +93,7 @@ static void DropSpikes(const FrameLayout *layout, const double z[], const double
       if (z[i] != 0)
         sum += z[i], capped += PetscClipInterval(z[i], -FAR, FAR), around += pooled[i], count++,
             alike += z[i] > 0 ? 1 : -1;
-      const double apart = first && fabs(z[i]) > FAR * FAR ? APART / 2 : APART;
+      const double apart = sharp[i] && fabs(z[i]) > FAR * FAR ? APART / 2 : APART;
       if (fabs(z[i]) > FAR && fabs(z[i]) > apart * pooled[i]) multipliers[i] = 0;
     }
     const bool fixed = count > 2 && fabs(alike) > 0.7 * count && fabs(capped) > (FAR + 1) * sqrt(count) &&
@@ -141,12 +143,14 @@ static PetscErrorCode MarkSuspects(PETSC_UNUSED const PofSweep *sweep, void *sta
 
 static PetscErrorCode Fit(Noise noise, void *state, const PofSweep *sweep, int round) {
   const FrameLayout *layout = &noise->form.layout;
-  double *pooled, *multipliers, *scales;
+  double *pooled, *multipliers, *scales, *sharp;
   Outliers *own = state;
   Fitting now;
 
   PetscFunctionBegin;
-  PetscCall(PoolOverFrames(noise, round == 0, own->map.suspects));
+  PetscCall(PetscCalloc1(EntryCount(layout), &sharp));
+  if (round == 0) PetscCall(MarkSharp(&noise->form, sharp));
+  PetscCall(PoolOverFrames(noise, own->multipliers, sharp, own->map.suspects));
   PetscCall(VecSet(own->multipliers, 1)); /* every pixel is judged afresh */
   PetscCall(NoiseRefresh(noise));
   PetscCall(FittingBegin(noise, &now));
@@ -156,8 +160,9 @@ static PetscErrorCode Fit(Noise noise, void *state, const PofSweep *sweep, int r
   double *z = now.residuals;
   ForEachEntry (layout, i, k) z[i] *= sqrt(now.weights[i]);
   PetscCall(RobustScales(layout, z, scales));
-  ForEachEntry (layout, i, k) z[i] /= scales[k], pooled[i] *= sqrt(noise->form.typical[k]) / scales[k];
-  DropSpikes(layout, z, pooled, round == 0, multipliers);
+  ForEachEntry (layout, i, k) z[i] /= scales[k], pooled[i] /= scales[k];
+  DropSpikes(layout, z, pooled, sharp, multipliers);
+  PetscCall(PetscFree(sharp));
   if (round >= FIRST_PATCH_ROUND)
     PetscCall(WeighPatches(layout, z, pooled, multipliers, &own->fitted.freedom));
   PetscCall(VecRestoreArray(own->multipliers, &multipliers));

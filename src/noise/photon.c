@@ -87,7 +87,9 @@ static void Regress(Noise noise, Photon *own, const Sums sums[], double scratch[
   for (const Sums *s = sums; s < sums + K; s++)
     if (s->one > 0) spread += s->uu - s->u * s->u / s->one, covariance += s->ue - s->u * s->e / s->one;
   own->fitted.slope_error = spread > 0 ? sqrt(2 / spread) : 0;
-  const double least = noise->settings.forces_slope ? 0 : SIGNIFICANT * own->fitted.slope_error;
+  const double least = noise->settings.forces_slope  ? 0
+                       : noise->settings.knows_slope ? INFINITY
+                                                     : SIGNIFICANT * own->fitted.slope_error;
   const double slope = own->fitted.slope =
       spread > 0 && covariance / spread > least ? covariance / spread : 0;
   for (int k = 0; k < K; k++) {

@@ -2,6 +2,9 @@
 #include "grid/window.h"
 #include "noise/kind.h"
 
+static const double SHARPEST =
+    0.85; /* of a star's height above the sky, the most that it has over its neighbours */
+
 PetscErrorCode FittingBegin(Noise noise, Fitting *now) {
   PetscFunctionBegin;
   PetscCall(TermResiduals(noise->term, noise->x, &now->vector));
@@ -38,6 +41,37 @@ PetscErrorCode SmoothFrames(const FrameLayout *layout, double window, double val
 
 double PixelsInWindow(const FrameLayout *layout, double window) {
   return pow(2 * sqrt(M_PI) * window, (layout->seen[0] > 1) + (layout->seen[1] > 1));
+}
+
+/* A spike stands as far above its neighbours as above theirs. A star's neighbours share its light. */
+PetscErrorCode MarkSharp(const NoiseForm *form, double sharp[]) {
+  const FrameLayout *layout = &form->layout;
+  const int step = NeighbourStep(layout);
+  const double *mean, *weights;
+  double *rises[2];
+  Grid stack;
+  const int axes[] = {0, StackOf(layout, &stack)};
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(EntryCount(layout), &rises[0], EntryCount(layout), &rises[1]));
+  PetscCall(VecGetArrayRead(form->mean, &mean));
+  PetscCall(VecGetArrayRead(form->weights, &weights));
+  ForEachEntry (layout, i, k) sharp[i] = NAN;
+  for (int a = 0; a < 2; a++) {
+    for (int n = 0; n < 2; n++) {
+      const int lag = (n + 1) * step;
+      double taps[9] = {-1};
+      taps[lag] = 2, taps[2 * lag] = -1;
+      ForEachEntry (layout, i, k) rises[n][i] = weights[i] > 0 ? mean[i] : NAN;
+      PetscCall(GridCorrelate(&stack, axes[a], EDGE_WRAPS, -lag, 2 * lag + 1, taps, rises[n]));
+    }
+    ForEachEntry (layout, i, k) sharp[i] = fmax(sharp[i], fabs(rises[0][i] / rises[1][i]));
+  }
+  ForEachEntry (layout, i, k) sharp[i] = !(sharp[i] < SHARPEST);
+  PetscCall(VecRestoreArrayRead(form->weights, &weights));
+  PetscCall(VecRestoreArrayRead(form->mean, &mean));
+  PetscCall(PetscFree2(rises[0], rises[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The mean size of the values within four such scales, found by iteration. */

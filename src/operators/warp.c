@@ -104,6 +104,8 @@ static void PlacePixels(Warp warp, const Motion motions[]) {
   const Grid *field = &warp->fourier->pixels;
   const int64_t *factor = TorusOf(warp)->factor;
   const double rows = (double)field->cells[0], columns = (double)field->cells[1];
+  const double before =
+      (double)(field->rows.first - warp->window.first) - (WARP_SLACK + 0.5) * (double)factor[0];
 
   for (int k = 0; k < warp->frame_count; k++) {
     MotionRow along = {0};
@@ -111,17 +113,17 @@ static void PlacePixels(Warp warp, const Motion motions[]) {
       if (i == warp->starts[k] || warp->pixels[i].row != warp->pixels[i - 1].row)
         along = MotionAlong(&motions[k], warp->pixels[i].row);
       const Point cell = MotionRowAt(&along, warp->pixels[i].column);
-      const double row = cell.at[0] * (double)factor[0] - (double)warp->window.first - 1,
+      const double row = cell.at[0] * (double)factor[0] - (double)warp->window.first - before,
                    column = cell.at[1] * (double)factor[1];
       warp->places[i] =
-          (Point){{row - rows * floor(row / rows) + 1, column - columns * floor(column / columns)}};
+          (Point){{row - rows * floor(row / rows) + before, column - columns * floor(column / columns)}};
     }
   }
 }
 
 /* With no factors the pixels are read; with no `read` they are only added; with both, they are read, weighed
  * and added. */
-INLINE void Visit(Warp warp, int k, const double read[], const double factors[], double values[]) {
+INLINE void PassPixels(Warp warp, int k, const double read[], const double factors[], double values[]) {
   const int64_t n = warp->window.row_size;
 
   ForEachPixelOf (warp, k, i) {
@@ -134,13 +136,13 @@ INLINE void Visit(Warp warp, int k, const double read[], const double factors[],
 
 typedef enum { READ = 1, ADD = 2 } Pass;
 
-VECTORISED static void VisitFrame(Warp warp, int k, Pass pass, double values[]) {
+VECTORISED static void PassFrame(Warp warp, int k, Pass pass, double values[]) {
   const double *read = warp->window.values;
 
   if (!read || !values) return; /* an empty rank */
-  if (pass == READ) Visit(warp, k, read, NULL, values);
-  else if (pass == ADD) Visit(warp, k, NULL, values, NULL);
-  else Visit(warp, k, read, values, NULL);
+  if (pass == READ) PassPixels(warp, k, read, NULL, values);
+  else if (pass == ADD) PassPixels(warp, k, NULL, values, NULL);
+  else PassPixels(warp, k, read, values, NULL);
 }
 
 VECTORISED static void Filter(int64_t count, const Complexes h[], bool adjoint, const Complexes from[],
@@ -199,7 +201,7 @@ static PetscErrorCode Apply(Warp warp, Vec x, Vec each, Vec y) {
     if (x) PetscCall(FillWindow(warp, leader, x));
     PetscCall(PetscLogEventBegin(warp->event, 0, 0, 0, 0));
     for (int k = leader; k < warp->frame_count; k++)
-      if (warp->leaders[k] == leader) VisitFrame(warp, k, (x ? READ : 0) | (y ? ADD : 0), values);
+      if (warp->leaders[k] == leader) PassFrame(warp, k, (x ? READ : 0) | (y ? ADD : 0), values);
     PetscCall(PetscLogEventEnd(warp->event, 0, 0, 0, 0));
     if (!y) continue;
     PetscCall(CollectSums(warp));
@@ -274,7 +276,7 @@ static PetscErrorCode SpreadValues(Warp warp, Spreading how, Vec phases) {
 
   PetscFunctionBegin;
   PetscCall(VecGetArray(warp->values, &values));
-  for (int k = 0; k < warp->frame_count && how == SPREAD_SMOOTHLY; k++) VisitFrame(warp, k, ADD, values);
+  for (int k = 0; k < warp->frame_count && how == SPREAD_SMOOTHLY; k++) PassFrame(warp, k, ADD, values);
   for (int64_t i = 0; i < warp->starts[warp->frame_count] && how == SPREAD_TO_NEAREST; i++) {
     const double past_half = 0.5 + 1e-6; /* so that rounding errors do not settle a tie */
     warp->sums[(int64_t)(warp->places[i].at[0] + past_half) * n +
@@ -299,6 +301,21 @@ PetscErrorCode WarpSpread(Warp warp, Spreading how, const double factors[], Vec 
   PetscFunctionBegin;
   PetscCall(FromFrames(warp, warp->frame_count, factors, frames, warp->values));
   PetscCall(SpreadValues(warp, how, phases));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WarpVisit(Warp warp, const double factors[], Vec frames,
+                         PetscErrorCode (*visit)(void *context, Point place, double value), void *context) {
+  const double *values;
+
+  PetscFunctionBegin;
+  PetscCall(FromFrames(warp, warp->frame_count, factors, frames, warp->values));
+  PetscCall(VecGetArrayRead(warp->values, &values));
+  for (int64_t i = 0; i < warp->starts[warp->frame_count]; i++)
+    PetscCall(visit(context,
+                    (Point){{warp->places[i].at[0] + (double)warp->window.first, warp->places[i].at[1]}},
+                    values[i]));
+  PetscCall(VecRestoreArrayRead(warp->values, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

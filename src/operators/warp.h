@@ -45,3 +45,9 @@ PetscErrorCode WarpAddNormal(Warp warp, Vec x, Vec y);
  * or each to the nearest. `phases` has a cell's pixels as its components. */
 typedef enum { SPREAD_SMOOTHLY, SPREAD_TO_NEAREST } Spreading;
 PetscErrorCode WarpSpread(Warp warp, Spreading how, const double factors[], Vec frames, Vec phases);
+
+/* Calls a function for each pixel that lies on this rank's rows, with its place in the field's pixels and its
+ * value times its frame's factor. A row may lie up to WARP_SLACK cells beyond the rank's, and is not wrapped.
+ */
+PetscErrorCode WarpVisit(Warp warp, const double factors[], Vec frames,
+                         PetscErrorCode (*visit)(void *context, Point place, double value), void *context);

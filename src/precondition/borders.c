@@ -181,18 +181,22 @@ PetscErrorCode BordersDestroy(Borders *handle) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(Borders borders, const LocalModel *model) {
-  double corner_bytes = 0;
+static PetscErrorCode Build(Borders borders, LocalModel *model) {
+  double corner_bytes = 0, *loose = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(borders->event, 0, 0, 0, 0));
   PetscCall(DropLocalSolves(borders));
+  if (borders->levels)
+    PetscCall(PetscMalloc1(GridLocalSize(&model->grid) + 1, &loose)); /* not NULL on an empty rank */
+  model->loose = loose;
   if (borders->levels) PetscCall(LevelsFollowData(borders->levels, model));
-  if (borders->levels) PetscCall(LevelsFollowWeights(borders->levels, &borders->camera->image));
+  if (borders->levels) PetscCall(LevelsFollowWeights(borders->levels, &borders->camera->image, loose));
   else PetscCall(CornerBytes(model, &corner_bytes));
   /* A corner too large for its own solve joins the hole. The edges of a volume would cost more than they
    * save. */
   PetscCall(HoleCreate(model, corner_bytes == 0 && model->grid.axes == 2, &borders->hole));
+  PetscCall(PetscFree(loose));
   if (borders->hole || borders->levels || Volume(model->seen) < Volume(model->grid.cells))
     PetscCall(MakePixels(borders));
   for (int a = 0; a < model->grid.axes && !borders->levels; a++)
@@ -219,6 +223,8 @@ static PetscErrorCode BuildForWarp(Borders borders, LocalModel model) {
   for (int p = 0; p < P; p++) ones[p] = 1, typical[p] = usual / P;
   PhaseShifts(&camera->torus, shifts);
   PetscCall(PetscArraycpy(model.seen, model.grid.cells, POF_MAX_AXES));
+  model.warped.warp = camera->warp, model.warped.ratios = model.ratios,
+  model.warped.weights = borders->noise->expected;
   model.frame_count = P, model.shifts = shifts, model.ratios = ones, model.typical = typical;
   PetscCall(Build(borders, &model));
   PetscCall(VecDestroy(&model.weights));
@@ -275,7 +281,7 @@ PetscErrorCode BordersFollowFit(Borders borders, FitProgress progress) {
   borders->fitting = progress != FIT_ENDED;
   borders->held = progress == FIT_NEAR;
   if (borders->held && borders->levels)
-    PetscCall(LevelsFollowWeights(borders->levels, &borders->camera->image));
+    PetscCall(LevelsFollowWeights(borders->levels, &borders->camera->image, NULL));
   if (!borders->held) LagReset(borders->lag);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

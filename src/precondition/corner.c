@@ -63,7 +63,7 @@ static PetscErrorCode Factor(const LocalModel *model, const Box *box, int margin
 
   PetscFunctionBegin;
   PetscCall(StencilCreate(model, &stencil));
-  PetscCall(SparseBegin((PetscInt)Volume(box->shape), &rows));
+  PetscCall(SparseBegin(&rows));
   ForEachIn (pixel, box->low, box->high) {
     StencilRow(&stencil, pixel, CoverWeight, &cover, false);
     PetscCall(SparseAppend(&rows, &stencil.row, pixel, PlaceInBox, box));

@@ -1,5 +1,6 @@
 #include "precondition/hole.h"
 
+#include "precondition/hole_rows.h"
 #include "precondition/hole_set.h"
 #include "precondition/sparse.h"
 
@@ -60,15 +61,11 @@ static PetscErrorCode GatherSurroundings(Stencil *stencil, const double numbers[
 
 static PetscInt UnknownAt(const void *context, const Index pixel) {
   const Surroundings *around = context;
-  const int64_t *factor = around->grid->factor;
-  Index cell, phase;
+  return HoleUnknown(&around->numbers, around->grid, pixel);
+}
 
-  for (int a = 0; a < POF_MAX_AXES; a++) {
-    cell[a] = FloorDivide(pixel[a], factor[a]);
-    phase[a] = pixel[a] - cell[a] * factor[a];
-  }
-  return (PetscInt)((int64_t)*WindowAt(&around->numbers, around->grid, cell) * Volume(factor) +
-                    Ravel(phase, factor));
+static double NoWeight(PETSC_UNUSED const void *context, PETSC_UNUSED int k, PETSC_UNUSED const Index cell) {
+  return 0;
 }
 
 static bool IsLumped(const Stencil *stencil, double unknowns) {
@@ -87,12 +84,13 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
   Surroundings around;
   Stencil stencil;
   SparseRows rows;
+  Mat A;
 
   PetscFunctionBegin;
   PetscCall(StencilCreate(model, &stencil));
   PetscCall(GatherSurroundings(&stencil, numbers, &around));
-  const bool lumped = IsLumped(&stencil, unknowns);
-  PetscCall(SparseBegin(size, &rows));
+  const bool lumped = IsLumped(&stencil, unknowns), apart = model->warped.warp && !lumped;
+  PetscCall(SparseBegin(&rows));
   PetscCall(PetscMalloc1(size, &hole->pixels));
   ForEachCell (cell, grid) {
     if (numbers[GridOffset(grid, cell)] < 0) continue;
@@ -100,7 +98,7 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
       Index pixel;
       for (int a = 0; a < POF_MAX_AXES; a++) pixel[a] = cell[a] * grid->factor[a] + phase[a];
       hole->pixels[rows.count] = (PetscInt)GridOffset(&fine, pixel);
-      StencilRow(&stencil, pixel, AlignedWeight, &around, lumped);
+      StencilRow(&stencil, pixel, apart ? NoWeight : AlignedWeight, &around, lumped);
       PetscCall(SparseAppend(&rows, &stencil.row, pixel, UnknownAt, &around));
     }
   }
@@ -109,6 +107,8 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
   PetscCall(StencilDestroy(&stencil));
 
   PetscCall(SparseEnd(grid->comm, &rows, &hole->solver));
+  PetscCall(PCGetOperators(hole->solver, &A, NULL));
+  if (apart) PetscCall(AddWarpedData(model, numbers, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

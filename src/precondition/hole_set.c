@@ -20,8 +20,7 @@ PetscErrorCode AlignWeights(const LocalModel *model, int k, double aligned[]) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sums over a box of this radius around each cell. */
-static PetscErrorCode BoxSum(const Grid *grid, const Index radius, double values[]) {
+PetscErrorCode BoxSum(const Grid *grid, const Index radius, double values[]) {
   PetscFunctionBegin;
   for (int a = 0; a < grid->axes; a++) {
     const int count = (int)(2 * radius[a] + 1);
@@ -35,12 +34,14 @@ static PetscErrorCode BoxSum(const Grid *grid, const Index radius, double values
 }
 
 /* The data on each cell, and what the frames would put there with no masks, as shares of the usual amount. */
-static PetscErrorCode MeasureCoverage(const LocalModel *model, double actual[], double unmasked[],
-                                      double work[]) {
+static PetscErrorCode MeasureCoverage(const LocalModel *model, double leniency, double actual[],
+                                      double unmasked[], double work[]) {
   const Grid *grid = &model->grid;
   double usual = 0;
 
   PetscFunctionBegin;
+  PetscCall(PetscArrayzero(actual, GridLocalSize(grid)));
+  PetscCall(PetscArrayzero(unmasked, GridLocalSize(grid)));
   for (int k = 0; k < model->frame_count; k++) usual += model->typical[k];
   for (int k = 0; k < model->frame_count; k++) {
     PetscCall(AlignWeights(model, k, work));
@@ -50,10 +51,25 @@ static PetscErrorCode MeasureCoverage(const LocalModel *model, double actual[], 
       const int64_t i = GridOffset(grid, cell);
       bool covered = true;
       for (int a = 0; a < grid->axes; a++) covered = covered && FrameCovers(model, k, a, cell[a]);
-      actual[i] += (model->graded ? fmin(GRADED * work[i], model->typical[k]) : work[i]) / usual;
+      actual[i] += (model->graded ? fmin(leniency * work[i], model->typical[k]) : work[i]) / usual;
       unmasked[i] += covered ? model->typical[k] / usual : 0;
     }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Turned frames leave the corners thinly covered. Those join the hole too, unless they would make it large.
+ */
+static PetscErrorCode CanBeStrict(const LocalModel *model, double actual[], double unmasked[], double work[],
+                                  bool *strict) {
+  double thin = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureCoverage(model, 1, actual, unmasked, work));
+  for (int64_t i = 0; i < GridLocalSize(&model->grid); i++)
+    thin += actual[i] < SCARCE && actual[i] > SCARCE / GRADED;
+  SumOverRanks(model->grid.comm, 1, &thin);
+  *strict = thin * (double)Volume(model->grid.factor) <= MOST_OPTIONAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,7 +103,9 @@ PetscErrorCode NumberHoleCells(const LocalModel *model, bool with_corner, double
                  grid->factor[a];
   }
   PetscCall(PetscCalloc2(size, &masked, size, &unmasked));
-  PetscCall(MeasureCoverage(model, masked, unmasked, hole));
+  bool strict = false;
+  if (model->warped.warp) PetscCall(CanBeStrict(model, masked, unmasked, hole, &strict));
+  PetscCall(MeasureCoverage(model, strict ? 1 : GRADED, masked, unmasked, hole));
 
   /* A mask makes a hole where it takes most of the data from a cell and its neighbours. Under fitted
    * weights even a lone such cell slows CG. */
@@ -104,6 +122,7 @@ PetscErrorCode NumberHoleCells(const LocalModel *model, bool with_corner, double
         (masked[i] > 0 || model->edges || (with_corner && IsBareCorner(model, cell))))
       hole[i] = 1;
   }
+  for (int64_t i = 0; i < size && model->loose; i++) hole[i] += model->loose[i];
   PetscCall(PetscFree2(masked, unmasked));
   PetscCall(BoxSum(grid, overlap, hole));
 
@@ -114,4 +133,15 @@ PetscErrorCode NumberHoleCells(const LocalModel *model, bool with_corner, double
   own->first = end - own->count;
   for (int64_t i = 0, next = own->first; i < size; i++) numbers[i] = hole[i] > 0 ? (double)next++ : -1;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt HoleUnknown(const Window *numbers, const Grid *grid, const Index pixel) {
+  Index cell, phase;
+
+  for (int a = 0; a < POF_MAX_AXES; a++) {
+    cell[a] = FloorDivide(pixel[a], grid->factor[a]);
+    phase[a] = pixel[a] - cell[a] * grid->factor[a];
+  }
+  return (PetscInt)((int64_t)*WindowAt(numbers, grid, cell) * Volume(grid->factor) +
+                    Ravel(phase, grid->factor));
 }

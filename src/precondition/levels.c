@@ -3,7 +3,9 @@
 #include "precondition/hole_set.h"
 
 static const double BAND_RATIO = 40; /* b / a at most; a band's term is then right within a factor of 2 */
-static const double TAIL = 3; /* the first band reaches this much further down, where weights are few */
+static const double TAIL = 3;      /* the first band reaches this much further down, where weights are few */
+static const double SLIGHT = 0.05; /* of the usual data: a warp's cells with less are margin */
+enum { USUAL_BANDS = 2 };
 static const double DENSITY_WINDOW = 1.5, LEAST_DENSITY = 0.05; /* in cells, and of the usual data */
 
 struct LevelsData {
@@ -11,6 +13,7 @@ struct LevelsData {
   const PriorForm *prior;
   int count;            /* of the bands */
   double least, ratio;  /* the first one's a, and each one's b / a */
+  double widest;        /* the span that they may have */
   double *coefficients; /* t^2 (1 / w - 1 / b), as [band][pixel] */
   Vec scales;           /* 1 / sqrt(s) */
   Vec work[2];
@@ -19,7 +22,7 @@ struct LevelsData {
 PetscErrorCode LevelsCreate(const AliasBlocks *blocks, const PriorForm *prior, Levels *levels) {
   PetscFunctionBegin;
   PetscCall(PetscNew(levels));
-  **levels = (struct LevelsData){blocks, prior, .least = 1, .ratio = 1};
+  **levels = (struct LevelsData){blocks, prior, .least = 1, .ratio = 1, .widest = INFINITY};
   for (int i = 0; i < 2; i++) PetscCall(SpectrumCreateVec(blocks->frames->spectrum, &(*levels)->work[i]));
   PetscCall(GridCreateVec(&prior->fractional->fourier->pixels, 1, &(*levels)->scales));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -51,6 +54,8 @@ PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
     }
     whole += model->ratios[k] * model->typical[k];
   }
+  for (int64_t i = 0; i < GridLocalSize(cells) && model->warped.warp; i++)
+    usual[i] = actual[i] > SLIGHT * whole ? whole : actual[i];
   PetscCall(VecGetArrayWrite(levels->scales, &scales));
   ForEachCell (i, &pixels) { /* far into the margin, s returns to 1 */
     const int64_t cell = GridOffset(cells, (Index){i[0] / cells->factor[0], i[1] / cells->factor[1]});
@@ -70,7 +75,25 @@ PetscErrorCode LevelsScale(Levels levels, Vec pixels) {
   return VecPointwiseMult(pixels, pixels, levels->scales);
 }
 
-PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image) {
+/* Marks the cells of the image that have a weight below the floor, and counts their pixels. */
+static PetscErrorCode MarkLoose(Levels levels, const Grid *image, const double weights[],
+                                const double scales[], double floor, double loose[], double *count) {
+  const Grid *pixels = &levels->prior->fractional->fourier->pixels, *cells = &levels->blocks->camera->torus;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(loose, GridLocalSize(cells)));
+  *count = 0;
+  ForEachCell (i, image) {
+    const int64_t at = GridOffset(pixels, i);
+    if (IsotropicWeight(weights + at * DIRECTIONS) * PetscSqr(scales[at]) >= floor) continue;
+    loose[GridOffset(cells, (Index){i[0] / cells->factor[0], i[1] / cells->factor[1]})] = 1;
+    ++*count;
+  }
+  SumOverRanks(pixels->comm, 1, count);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loose[]) {
   const Grid *pixels = &levels->prior->fractional->fourier->pixels;
   const int64_t size = GridLocalSize(pixels);
   double extremes[2] = {0}; /* of w, and of 1 / w */
@@ -85,6 +108,12 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image) {
     extremes[0] = fmax(extremes[0], w), extremes[1] = fmax(extremes[1], 1 / w);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, pixels->comm));
+  double count = INFINITY;
+  for (int bands = USUAL_BANDS; loose && count > MOST_OPTIONAL / 4; bands++) { /* the hole widens each mark */
+    levels->widest = 0.999 * TAIL * pow(BAND_RATIO, bands);
+    PetscCall(MarkLoose(levels, image, weights, scales, extremes[0] / levels->widest, loose, &count));
+  }
+  extremes[1] = fmin(extremes[1], levels->widest / extremes[0]);
   const double span = fmax(extremes[0] * extremes[1] / TAIL, 1);
   levels->count = (int)ceil(log(span) / log(BAND_RATIO));
   levels->ratio = pow(span, 1.0 / PetscMax(levels->count, 1));

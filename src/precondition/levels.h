@@ -20,8 +20,11 @@ typedef struct LevelsData *Levels;
 PetscErrorCode LevelsCreate(const AliasBlocks *blocks, const PriorForm *prior, Levels *levels);
 PetscErrorCode LevelsDestroy(Levels *levels);
 
-/* Sets the bands to span the prior's weights within this corner of the pixels. */
-PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image);
+/* Sets the bands to span the prior's weights within this corner of the pixels. A band for the very lowest, as
+ * on stars, would leak into the sky around them. So where those are few it is left out, and their cells are
+ * marked in `loose` for the hole; with no `loose`, the bands reach as low as they did when there last was
+ * one. */
+PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loose[]);
 
 /* Where the data are s times as dense as usual, Q is about sqrt(s) Q' sqrt(s), and Q' has the weights w / s.
  * So the solve is for Q', and stands between two scalings of the pixels by 1 / sqrt(s). The weights must

@@ -1,8 +1,8 @@
 #include "precondition/sparse.h"
 
-PetscErrorCode SparseBegin(PetscInt size, SparseRows *rows) {
-  *rows = (SparseRows){0};
-  return PetscCalloc1(size + 1, &rows->starts);
+PetscErrorCode SparseBegin(SparseRows *rows) {
+  *rows = (SparseRows){.row_room = 1};
+  return PetscCalloc1(1, &rows->starts);
 }
 
 PetscErrorCode SparseAppend(SparseRows *rows, const Kernel *row, const Index pixel, Numbering number,
@@ -17,6 +17,8 @@ PetscErrorCode SparseAppend(SparseRows *rows, const Kernel *row, const Index pix
     PetscCall(PetscRealloc(rows->room * sizeof(PetscInt), &rows->columns));
     PetscCall(PetscRealloc(rows->room * sizeof(double), &rows->values));
   }
+  if (rows->count + 1 == rows->row_room)
+    PetscCall(PetscRealloc((rows->row_room *= 2) * sizeof(PetscInt), &rows->starts));
   PetscInt *columns = rows->columns + start;
   double *values = rows->values + start;
   ForEachBelow (i, row->shape) {
@@ -40,20 +42,26 @@ PetscErrorCode SparseAppend(SparseRows *rows, const Kernel *row, const Index pix
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SparseMatrix(MPI_Comm comm, SparseRows *rows, PetscInt columns, Mat *A) {
+  PetscFunctionBegin;
+  PetscCall(MatCreate(comm, A));
+  PetscCall(MatSetOptionsPrefix(*A, "hole_"));
+  PetscCall(MatSetSizes(*A, rows->count, columns, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(*A, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocationCSR(*A, rows->starts, rows->columns, rows->values));
+  PetscCall(MatMPIAIJSetPreallocationCSR(*A, rows->starts, rows->columns, rows->values));
+  PetscCall(PetscFree(rows->starts));
+  PetscCall(PetscFree(rows->columns));
+  PetscCall(PetscFree(rows->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SparseEnd(MPI_Comm comm, SparseRows *rows, PC *solver) {
   Mat A;
 
   PetscFunctionBegin;
-  PetscCall(MatCreate(comm, &A));
-  PetscCall(MatSetOptionsPrefix(A, "hole_"));
-  PetscCall(MatSetSizes(A, rows->count, rows->count, PETSC_DETERMINE, PETSC_DETERMINE));
-  PetscCall(MatSetType(A, MATAIJ));
-  PetscCall(MatSeqAIJSetPreallocationCSR(A, rows->starts, rows->columns, rows->values));
-  PetscCall(MatMPIAIJSetPreallocationCSR(A, rows->starts, rows->columns, rows->values));
+  PetscCall(SparseMatrix(comm, rows, rows->count, &A));
   PetscCall(MatSetOption(A, MAT_SPD, PETSC_TRUE));
-  PetscCall(PetscFree(rows->starts));
-  PetscCall(PetscFree(rows->columns));
-  PetscCall(PetscFree(rows->values));
   PetscCall(PCCreate(comm, solver));
   PetscCall(PCSetOptionsPrefix(*solver, "hole_"));
   PetscCall(PCSetOperators(*solver, A, A));

@@ -3,7 +3,7 @@
 
 #include "grid/window.h"
 #include "operators/differences.h"
-#include "operators/psf.h"
+#include "operators/warp.h"
 
 /* The super-resolution model, as a preconditioner sees it. The arrays are the caller's. */
 typedef struct {
@@ -21,6 +21,12 @@ typedef struct {
   bool filtered;         /* by a colour mosaic, so only the mean of 2 x 2 weights says how scarce data are */
   Vec edges;             /* the adaptive prior's weights, or NULL */
   double power;          /* and its power */
+  const double *loose;   /* not 0 in the cells where those are so low that the hole must take them; or NULL */
+  struct {
+    Warp warp;
+    const double *ratios;
+    Vec weights;
+  } warped; /* the true frames, if those above only stand for them */
 } LocalModel;
 
 /* A frame's shift in whole cells. Its pixel i looks at cell i + this. */

@@ -191,7 +191,7 @@ static PetscErrorCode SetPower(Prior prior, double power) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Fit(Prior prior, const PriorFit *fit) {
+static PetscErrorCode Fit(Prior prior, PriorFit *fit) {
   const int64_t size = GridLocalSize(&prior->pixels);
   Adaptive *own = prior->state;
   double *next, *variances, *weights, *gamma = prior->form.gamma;
@@ -211,11 +211,12 @@ static PetscErrorCode Fit(Prior prior, const PriorFit *fit) {
   PetscCall(Measure(&prior->pixels, fit->image, variances, &moments));
   const double least =
       fmax(FLOOR * moments.typical, pow(LONGEST_UNSEEN, 4 * own->fitted.power) / fit->data_precision);
+  fit->typical = fmax(moments.typical, least);
   for (int64_t i = 0; i < size * DIRECTIONS; i++) next[i] /= fmax(variances[i / DIRECTIONS], least);
   PetscCall(Recentre(&prior->pixels, false, next));
 
   /* gamma_x is the typical precision in the end, and until then holds still for the preconditioner. */
-  const double unit = fit->last ? 1 / fmax(moments.typical, least) : *gamma;
+  const double unit = fit->last ? 1 / fit->typical : *gamma;
   const double step = fit->averaged || own->fitted.window == 0 ? 1 : OVER_RELAXATION;
   PetscCall(VecGetArray(prior->form.weights, &weights));
   for (int64_t i = 0; i < size * DIRECTIONS; i++)

@@ -15,6 +15,7 @@ typedef struct {
   double data_precision; /* what the data give each pixel of a smooth field */
   double least_power;    /* of a prior that has a power */
   PofStream stream;
+  double typical; /* the prior's typical variance, which the round sets */
 } PriorFit;
 
 typedef struct {
@@ -28,7 +29,7 @@ typedef struct {
   PetscErrorCode (*destroy)(Prior prior);
   void (*view)(Prior prior, FILE *file);                  /* in place of `density` */
   PetscErrorCode (*set_power)(Prior prior, double power); /* D'D is then the Laplacian to twice that power */
-  PetscErrorCode (*fit)(Prior prior, const PriorFit *fit);
+  PetscErrorCode (*fit)(Prior prior, PriorFit *fit);
 } PriorKind;
 
 extern const PriorKind laplacian_prior, gradient_prior, total_variation_prior, log_erf_prior, adaptive_prior;

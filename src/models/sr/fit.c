@@ -5,9 +5,13 @@
 #include "core/hooks.h"
 #include "models/sr/spectrum_fit.h"
 
-enum { STATIONARY_ROUNDS = 6, PRIOR_ROUNDS = 12, AVERAGED_ROUNDS = 4 };
+enum { STATIONARY_ROUNDS = 6, PRIOR_ROUNDS = 12, AVERAGED_ROUNDS = 4, MOST_ROUNDS = 48 };
 enum { ROUND_ITERATIONS = 60, MEAN_ITERATIONS = 1000 };
 enum { DRAW, NOISE, SPECTRUM, PRIOR };
+
+/* The sky between bright stars starts with their variance, and needs many rounds to lose it. So rounds are
+ * added while each leaves the typical variance below this share of the last. */
+static const double FALLING = 0.88;
 
 /* The error left in x, in posterior standard deviations. */
 static const double ROUGHLY = 0.1, CLOSELY = 0.03, EXACTLY = 0.003;
@@ -96,14 +100,20 @@ static PetscErrorCode FitPrecisions(Channel *channel, int round, double doubt) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FitPrior(Channel *channel, int round, double doubt) {
+typedef struct {
+  int rounds;            /* in all, as it stands */
+  double doubt, typical; /* the second is the prior's variance */
+  SpectrumLaw blur;
+} Progress;
+
+static PetscErrorCode FitPrior(Channel *channel, int round, Progress *progress) {
   const NoiseForm *noise = channel->noise;
-  const int left = STATIONARY_ROUNDS + PRIOR_ROUNDS - round;
+  const int left = progress->rounds - round;
   PriorFit fit = {round == STATIONARY_ROUNDS,
                   left == 1,
                   PetscMax(AVERAGED_ROUNDS + 1 - left, 0),
                   &channel->camera.image,
-                  .least_power = SHALLOW + doubt,
+                  .least_power = SHALLOW + progress->doubt,
                   .stream = StreamOf(round, PRIOR)};
 
   PetscFunctionBegin;
@@ -113,15 +123,19 @@ static PetscErrorCode FitPrior(Channel *channel, int round, double doubt) {
   fit.data_precision =
       CellPrecision(&channel->camera, noise, noise->usual) / channel->camera.spectrum->aliases;
   PetscCall(channel->settings->prior.kind->fit(channel->posterior.prior, &fit));
+  if (left == AVERAGED_ROUNDS + 1 && fit.typical < FALLING * progress->typical &&
+      progress->rounds < MOST_ROUNDS)
+    progress->rounds++;
+  progress->typical = fit.typical;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int round, double *doubt,
-                               SpectrumLaw *blur) {
+static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int round, Progress *progress) {
   const SrSettings *settings = channel->settings;
   const bool rebuild = round < 3 || (round >= STATIONARY_ROUNDS && (round - STATIONARY_ROUNDS) % 4 == 1);
   PofSweep own = *sweep;
-  double correlation = 0;
+  double correlation = 0, *doubt = &progress->doubt;
+  SpectrumLaw *blur = &progress->blur;
 
   PetscFunctionBegin;
   own.stream = StreamOf(round, NOISE);
@@ -129,7 +143,7 @@ static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int roun
   PetscCall(NoiseStart(channel->posterior.noise, &own, round));
   if (round == 0) PetscCall(Redraw(channel, round, true)); /* spikes left in x would whiten its spectrum */
   if (settings->fits_shifts && round > 0) PetscCall(RefineMotion(channel));
-  if (round >= STATIONARY_ROUNDS) PetscFunctionReturn(FitPrior(channel, round, *doubt));
+  if (round >= STATIONARY_ROUNDS) PetscFunctionReturn(FitPrior(channel, round, progress));
   if (round > 0 && channel->noise->count > 1) PetscCall(BalanceFrames(channel));
   if (round >= 2 && channel->noise->weights)
     PetscCall(NoiseMeasureMisfit(channel->posterior.noise, NULL, &correlation));
@@ -146,28 +160,16 @@ static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int roun
 static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   Channel *channel = context;
   const Posterior *posterior = &channel->posterior;
-  const int rounds = STATIONARY_ROUNDS + (channel->settings->prior.kind->fit ? PRIOR_ROUNDS : 0);
-  SpectrumLaw blur = {.power = 1};
-  double doubt = 0;
+  Progress progress = {STATIONARY_ROUNDS + (channel->settings->prior.kind->fit ? PRIOR_ROUNDS : 0),
+                       .blur = {.power = 1}};
 
   PetscFunctionBegin;
   PetscCall(GuessPrecisions(channel));
-  for (int round = 0; round < rounds; round++) {
+  for (int round = 0; round < progress.rounds; round++) {
     char stage[64];
-    snprintf(stage, sizeof stage, "fitting the model, round %d of %d", round + 1, rounds);
+    snprintf(stage, sizeof stage, "fitting the model, round %d of %d", round + 1, progress.rounds);
     ReportStage(stage);
-    PetscCall(FitRound(channel, sweep, round, &doubt, &blur));
-    if (getenv("DBG")) {
-      KSP ksp;
-      PetscInt it;
-      double c = 0;
-      PofSamplerGetKSP(posterior->sampler, &ksp);
-      KSPGetIterationNumber(ksp, &it);
-      for (int k = 0; k < channel->noise->layout.frame_count; k++) c += channel->noise->counts[k];
-      PetscPrintf(channel->camera.torus.comm, "round %d its %d gn %g gx %g p %g count %.0f t %.1f\n", round,
-                  (int)it, *channel->noise->gamma, *channel->prior->gamma,
-                  channel->prior->fractional ? channel->prior->fractional->power : 0, c, MPI_Wtime());
-    } // DBG
+    PetscCall(FitRound(channel, sweep, round, &progress));
   }
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, FIT_ENDED));
   if (posterior->centre) PetscCall(VecCopy(posterior->x, posterior->centre));

@@ -1,8 +1,9 @@
 /* The memory and the layout of a super-resolution job, from its sizes and its missing pixels. */
 #include "models/sr/channel.h"
+#include "operators/turned_blur.h"
 #include "precondition/hole.h"
 #include "precondition/hole_set.h"
-#include "registration/registration.h"
+#include "registration/arrangement.h"
 
 enum { MOST_BLOCKS = 1 << 20, BAND_PIXELS = 1 << 18 }; /* these bound the memory of the scan */
 
@@ -27,11 +28,13 @@ typedef struct {
 static Sizes SizesOf(const Optics *optics, const Grid *torus, int ranks) {
   const int64_t columns = FrequencyCount(torus, 1);
   const double P = (double)Volume(torus->factor), cells = (double)GridLocalSize(torus);
-  const double rows_seen = (double)PetscMin(torus->rows.count, optics->seen[0]);
+  const double rows_seen = (double)PetscMin(torus->rows.count, ExtentOf(optics)[0]);
+  const double stored =
+      optics->motions ? (double)(SlabOf(optics->seen[0], 0, ranks).count * optics->seen[1]) : cells;
 
   return (Sizes){(double)SpectrumLength(torus) / (double)columns * (double)SlabOf(columns, 0, ranks).count,
-                 cells * P, rows_seen * (double)(optics->seen[1] * optics->seen[2]) * P,
-                 cells * optics->frame_count};
+                 cells * P, rows_seen * (double)(ExtentOf(optics)[1] * optics->seen[2]) * P,
+                 stored * optics->frame_count};
 }
 
 /* Where the frames have data, on a grid of blocks of cells. */
@@ -141,9 +144,58 @@ static PetscErrorCode LocalSolveBytes(const Optics *optics, const Grid *torus, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) {
-  const SrSettings *settings = context;
-  const Optics *optics = &settings->optics;
+/* A warp's lists, where the frames lie deepest; its blurs and buffers; and its hole, which is all that the
+ * frames leave bare, with a rim under their data. */
+static PetscErrorCode WarpBytes(const Optics *optics, const Grid *torus, Sizes size, int ranks,
+                                double *bytes) {
+  enum { PROBES = 64 };
+  const int K = optics->frame_count;
+  const Rectangle kept = CellsInUse(optics);
+  const double area = (double)Volume(torus->cells) / (PROBES * PROBES), P = (double)Volume(torus->factor);
+  double depths[PROBES][PROBES] = {{0}}, deepest = 0, sums[2] = {0}, bare = 0, thin = 0, rim = 0, groups = 0;
+  int *leaders;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(K, &leaders));
+  PetscCall(GroupBlurs(&optics->psf, optics->factor, K, optics->motions, leaders));
+  for (int k = 0; k < K; k++) {
+    const Affine inverse = AffineInverse(MotionTangent(&optics->motions[k]));
+    const Rectangle frame = {{0, 0}, {optics->motions[k].shape[0], optics->motions[k].shape[1]}};
+    groups += leaders[k] == k;
+    ForEachBelow (i, ((const Index){PROBES, PROBES, 1})) {
+      Point cell;
+      for (int a = 0; a < 2; a++)
+        cell.at[a] = kept.low[a] + ((double)i[a] + 0.5) * (double)torus->cells[a] / PROBES;
+      if (RectangleHolds(&kept, cell) && RectangleHolds(&frame, AffineAt(&inverse, cell)))
+        depths[i[0]][i[1]] += fabs(AffineDeterminant(inverse));
+    }
+  }
+  PetscCall(PetscFree(leaders));
+  for (int n = 0; n < PROBES * PROBES; n++)
+    sums[0] += depths[n / PROBES][n % PROBES], sums[1] += PetscSqr(depths[n / PROBES][n % PROBES]);
+  for (int i = 0; i < PROBES; i++) {
+    double row = 0;
+    for (int j = 0; j < PROBES; j++) {
+      const double depth = depths[i][j];
+      row += depth, bare += depth == 0, thin += depth > 0 && depth * sums[0] < 0.4 * sums[1];
+      rim += depth > 0 && (j == 0 || i == 0 || depths[i - 1][j] == 0 || depths[i][j - 1] == 0);
+    }
+    deepest = fmax(deepest, row);
+  }
+  const double own = area * fmin(sums[0], deepest * PROBES / ranks);
+  const double under = fmin(thin * area * P, MOST_OPTIONAL) +
+                       2 * rim * sqrt(area * P) * (double)(PsfReach(&optics->psf, 0) + 2);
+  const LocalModel model = {
+      .grid = *torus, .frame_count = 1, .shifts = (const double[2]){0}, .psf = optics->psf};
+  PetscCall(HoleBytes(
+      &model, fmax(bare * area, (double)(Volume(torus->cells) - Volume(optics->extent)) / 2) * P + under,
+      under, ranks, bytes));
+  *bytes += sizeof(double) * (6 * own + (groups + 2) * size.spectrum + 6 * size.pixels - size.frames);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Estimate(const SrSettings *settings, const Optics *optics, int ranks,
+                               Footprint *footprint) {
   const PriorKind *prior = settings->prior.kind;
   const bool outliers = NoiseHas(&settings->noise, &student_noise);
   Coverage coverage = {.missing = false};
@@ -151,9 +203,11 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
   Index cells;
 
   PetscFunctionBegin;
-  if (settings->scan_frames) PetscCall(ScanFrames(settings, &coverage));
-  const bool complete =
-      settings->scan_frames ? !coverage.missing : !settings->burst.masks && isinf(settings->burst.saturation);
+  if (settings->scan_frames && !optics->motions && !*settings->burst.bayer)
+    PetscCall(ScanFrames(settings, &coverage));
+  const bool complete = *settings->burst.bayer  ? false
+                        : settings->scan_frames ? !coverage.missing
+                                                : !settings->burst.masks && isinf(settings->burst.saturation);
   const bool circulant = !optics->open && complete && !settings->burst.weights && !outliers &&
                          !prior->has_weights && !settings->adaptive;
   TorusShape(optics, cells);
@@ -189,26 +243,49 @@ PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) 
   /* Every rank's tables: G, and the mixing matrices. */
   const double aliases = (double)Volume(optics->factor);
   doubles += PACK_KINDS * COMPLEXES_DOUBLES * aliases * (2 * aliases + optics->frame_count);
-  PetscCall(LocalSolveBytes(optics, &torus, &coverage, prior->fit, ranks, &local_solves));
+  PetscCall(optics->motions ? WarpBytes(optics, &torus, size, ranks, &local_solves)
+                            : LocalSolveBytes(optics, &torus, &coverage, prior->fit, ranks, &local_solves));
   PetscCall(VecDestroy(&coverage.shares));
   footprint->bytes = settings->channels * (doubles * sizeof(double) + local_solves);
   footprint->plain_bytes = settings->channels * (3 * tiled + 2 * circulant) * size.spectrum * sizeof(double);
   if (!optics->shifts && optics->frame_count > 1)
     footprint->bytes = fmax(footprint->bytes, RegistrationBytes(optics->axes, optics->seen) /
                                                   (double)PetscMin(ranks, cells[0]));
+  if (settings->motion != ASKED_SHIFT)
+    footprint->bytes = fmax(footprint->bytes, ArrangementBytes(optics->seen));
   footprint->longest_vector =
       fmax((double)SpectrumLength(&torus),
-           (double)Volume(cells) *
-               fmax(optics->frame_count, aliases * DifferenceComponents(&torus, prior->difference)));
+           fmax((double)Volume(optics->motions ? optics->seen : cells) * optics->frame_count,
+                (double)Volume(cells) * aliases * DifferenceComponents(&torus, prior->difference)));
   footprint->busy_ranks = (cells[0] + torus.rows.count - 1) / torus.rows.count;
   snprintf(footprint->layout, sizeof footprint->layout,
            "field:   %s, from %d frames of %s\ngrid:    %s, %.0f unknowns%s\nslabs:   %" PRId64 " of %" PRId64
            " rows, the last of %" PRId64 "\n",
-           Written(optics->axes, optics->seen, optics->factor).text, optics->frame_count,
+           Written(optics->axes, ExtentOf(optics), optics->factor).text, optics->frame_count,
            Written(optics->axes, optics->seen, NULL).text, Written(optics->axes, cells, optics->factor).text,
            (double)Volume(cells) * aliases,
-           optics->open && !optics->shifts ? ", if the shifts are small" : "", footprint->busy_ranks,
+           optics->open && !settings->optics.shifts ? ", if the shifts are small" : "", footprint->busy_ranks,
            torus.rows.count * optics->factor[0],
            SlabOf(cells[0], (int)footprint->busy_ranks - 1, ranks).count * optics->factor[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frames that are said to turn, but are not yet registered, are taken to turn by up to 45 degrees. */
+PetscErrorCode SrEstimate(const void *context, int ranks, Footprint *footprint) {
+  const SrSettings *settings = context;
+  const bool turning =
+      !settings->optics.shifts && (settings->motion == ASKED_RIGID || settings->motion == ASKED_AFFINE);
+  Optics optics = settings->optics;
+
+  PetscFunctionBegin;
+  if (turning) PetscCall(PetscMalloc1(optics.frame_count, &optics.motions));
+  if (turning) PetscCall(PetscArraycpy(optics.extent, optics.seen, POF_MAX_AXES));
+  for (int k = 0; k < optics.frame_count && turning; k++) {
+    const Affine turn = AffineSimilarity(M_PI_4 * k / optics.frame_count, 1, false);
+    optics.motions[k] =
+        MotionFromAffine(optics.seen, AffineThrough(turn, CentreOf(optics.seen), CentreOf(optics.seen)));
+  }
+  PetscCall(Estimate(settings, &optics, ranks, footprint));
+  if (turning) PetscCall(PetscFree(optics.motions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
