@@ -10,6 +10,7 @@ static const double SCENE_AREA = 25;   /* pixels of a picture that count as one 
 static const double NOISE_AREA = 12;   /* the same for its noise */
 static const double NOTICEABLE = 0.05; /* frame pixels that a number must move the shared detail by */
 static const double SIGNIFICANT = 5;   /* standard errors */
+static const double CLEARLY = 6;       /* the evidence that a more general motion must add */
 static const double GREATEST_STRAIN = 0.3;
 
 typedef struct {
@@ -22,7 +23,8 @@ typedef struct {
 /* Between the two levels' pixels. */
 typedef struct {
   Affine map;
-  double gain, offset, scale;
+  MotionKind kind; /* of its steps */
+  double gain, offset, scale, likeness, trust;
 } Estimate;
 
 static Sums TakeSums(const Level *target, const Level *moving, const Estimate *now, bool with_scatter) {
@@ -58,7 +60,11 @@ static Sums TakeSums(const Level *target, const Level *moving, const Estimate *n
 }
 
 /* A number that the pictures say nothing about, as along stripes, stays where it is. */
-static bool Solve(Sums sums, double radius, double x[]) {
+static bool Solve(Sums sums, double radius, MotionKind kind, double x[]) {
+  for (int p = FreedomOf(kind); p < STEP_NUMBERS; p++) {
+    for (int q = 0; q < UNKNOWNS; q++) sums.matrix[p][q] = sums.matrix[q][p] = p == q;
+    x[p] = 0;
+  }
   for (int p = 0; p < UNKNOWNS; p++)
     sums.matrix[p][p] += 1e-5 * sums.detail * (p >= STEP_TURN && p < GAIN ? radius * radius : 1);
   return SolvePositive(UNKNOWNS, sums.matrix, x);
@@ -68,12 +74,22 @@ static double RadiusOf(const Level *level) {
   return hypot((double)level->shape[0], (double)level->shape[1]) / 2;
 }
 
+static double Likeness(const Sums *s) {
+  return (s->ab - s->a * s->b / s->trust) /
+         sqrt((s->aa - s->a * s->a / s->trust) * (s->bb - s->b * s->b / s->trust));
+}
+
+static double Evidence(double likeness, double trust) {
+  return likeness > 0 ? -trust / SCENE_AREA * log(1.0001 - likeness * likeness) / 2 : 0;
+}
+
 /* Returns how far it moved the frame's pixels, or 0 if it could not. */
 static double Step(const Level *target, const Level *moving, Estimate *now) {
   Sums sums = TakeSums(target, moving, now, false);
   double *step = sums.right, length = 0;
 
-  if (!(sums.deviation > 0) || !Solve(sums, RadiusOf(moving), step)) return 0;
+  now->likeness = Likeness(&sums), now->trust = sums.trust;
+  if (!(sums.deviation > 0) || !Solve(sums, RadiusOf(moving), now->kind, step)) return 0;
   for (int p = 0; p < STEP_NUMBERS; p++) length += PetscSqr(step[p] * (p < STEP_TURN ? 1 : RadiusOf(moving)));
   for (int p = 0; p < STEP_NUMBERS; p++) step[p] /= fmax(sqrt(length) / 2, 1);
   now->map = AffineAfter(now->map, AffineStep(step, CentreOf(moving->shape)));
@@ -87,7 +103,7 @@ static double StandardError(const Sums *sums, double radius, int number) {
   double column[MOST_NUMBERS] = {0}, variance = 0;
 
   column[number] = 1;
-  if (!Solve(*sums, radius, column)) return INFINITY;
+  if (!Solve(*sums, radius, MOTION_AFFINE, column)) return INFINITY;
   for (int p = 0; p < UNKNOWNS; p++)
     for (int q = 0; q < UNKNOWNS; q++) variance += column[p] * sums->scatter[p][q] * column[q];
   return sqrt(NOISE_AREA * variance);
@@ -103,15 +119,14 @@ static Alignment Judge(const Level *target, const Level *moving, const Estimate 
                                         [STEP_ZOOM] = zoom - 1,
                                         [STEP_STRETCH] = (rest.matrix[0][0] - rest.matrix[1][1]) / (2 * zoom),
                                         [STEP_SHEAR] = rest.matrix[0][1] / zoom};
-  const double likeness =
-      (s.ab - s.a * s.b / s.trust) / sqrt((s.aa - s.a * s.a / s.trust) * (s.bb - s.b * s.b / s.trust));
+  const double likeness = Likeness(&s);
   const double reach =
       AffineZoom(moving->place) * sqrt(s.spread / s.detail - PetscSqr(Distance(lever, (Point){{0, 0}})));
 
   if (!(likeness > 0 && hypot(numbers[STEP_STRETCH], numbers[STEP_SHEAR]) < GREATEST_STRAIN)) return found;
   found.centre = AffineAt(&moving->place, (Point){{middle.at[0] + lever.at[0], middle.at[1] + lever.at[1]}});
   found.likeness = likeness;
-  found.evidence = -s.trust / SCENE_AREA * log(1.001 - likeness * likeness) / 2;
+  found.evidence = Evidence(likeness, s.trust);
   found.needed = AffineDeterminant(found.map) < 0 ? MOTION_RIGID : MOTION_SHIFT;
   for (int p = STEP_TURN; p < STEP_NUMBERS; p++)
     if (fabs(numbers[p]) > fmax(NOTICEABLE / reach, SIGNIFICANT * StandardError(&s, RadiusOf(moving), p)))
@@ -119,14 +134,27 @@ static Alignment Judge(const Level *target, const Level *moving, const Estimate 
   return found;
 }
 
-Alignment Align(const Pyramid *target, const Pyramid *moving, int coarsest, int finest, Affine map) {
-  Estimate now = {0};
+static Estimate Converge(const Level *target, const Level *moving, double settled, Estimate now) {
+  for (int count = 0; count < MOST_STEPS; count++)
+    if (Step(target, moving, &now) < settled && (count > 0 || now.kind > MOTION_SHIFT)) break;
+  return now;
+}
+
+Alignment Align(const Pyramid *target, const Pyramid *moving, int coarsest, int finest, MotionKind least,
+                Affine map) {
+  Estimate now = {.kind = least};
 
   for (int l = coarsest; l >= finest; l--) {
     const Level *fixed = &target->levels[l], *own = &moving->levels[l];
-    now = (Estimate){AffineAfter(AffineInverse(fixed->place), AffineAfter(map, own->place)), 1, 0, INFINITY};
-    for (int count = 0; count < MOST_STEPS; count++)
-      if (Step(fixed, own, &now) < (l ? 10 : 1) * SETTLED && count > 1) break;
+    const double settled = (l ? 10 : 1) * SETTLED;
+    now = Converge(fixed, own, settled,
+                   (Estimate){AffineAfter(AffineInverse(fixed->place), AffineAfter(map, own->place)),
+                              now.kind, .gain = 1, .scale = INFINITY});
+    for (Estimate freer = now; freer.kind < MOTION_AFFINE;) {
+      freer.kind++;
+      freer = Converge(fixed, own, settled, freer);
+      if (Evidence(freer.likeness, now.trust) > Evidence(now.likeness, now.trust) + CLEARLY) now = freer;
+    }
     map = AffineAfter(fixed->place, AffineAfter(now.map, AffineInverse(own->place)));
   }
   return Judge(&target->levels[finest], &moving->levels[finest], &now);

@@ -13,8 +13,10 @@ typedef struct {
   double convincing; /* 1 if no other map comes near it, else 0 */
 } Alignment;
 
-/* align.c: improves a map by Gauss-Newton, at each level from `coarsest` down to `finest`. */
-Alignment Align(const Pyramid *target, const Pyramid *moving, int coarsest, int finest, Affine map);
+/* align.c: improves a map by Gauss-Newton, at each level from `coarsest` down to `finest`. It takes steps of
+ * the `least` kind, and of a more general one only where that clearly fits better. */
+Alignment Align(const Pyramid *target, const Pyramid *moving, int coarsest, int finest, MotionKind least,
+                Affine map);
 
 /* search.c: starts from the guess. Unless that plainly fits, it tries every angle and shift, mirrored and
  * not, at each of these zooms. */

@@ -102,30 +102,61 @@ static PetscErrorCode CopyBinned(void *context, PETSC_UNUSED int frame, PETSC_UN
   return PetscArraycpy(values, binned->values, Volume(binned->shape));
 }
 
-PetscErrorCode PyramidCreate(Binned *binned, Pyramid *pyramid) {
+static PetscErrorCode AddLevel(Binned *binned, Pyramid *pyramid) {
+  const Canvas canvas = CanvasFor(binned->shape, CopyBinned, binned);
+  Level *level = &pyramid->levels[pyramid->count++];
+
   PetscFunctionBegin;
-  *pyramid = (Pyramid){0};
-  do {
-    const Canvas canvas = CanvasFor(binned->shape, CopyBinned, binned);
-    Level *level = &pyramid->levels[pyramid->count++];
-    Binned half;
-    *level = (Level){
-        .grid = canvas.grid, .shape = {binned->shape[0], binned->shape[1], 1}, .place = binned->place};
-    PetscCall(PictureCreate(&level->grid, &level->picture));
-    PetscCall(PictureRead(&canvas, 0, &level->picture, &(double){0}));
-    PetscCall(PicturePrepare(&canvas, &level->picture));
-    PetscCall(BinnedCreate(binned->shape[0] / 2, binned->shape[1] / 2, AffineAfter(binned->place, Binning(2)),
-                           &half));
-    if (binned->shape[1] > 1) AverageBins(binned->values, binned->shape[1], binned->shape[0], 2, 0, &half);
-    PetscCall(PetscFree(binned->values));
-    *binned = half;
-  } while (pyramid->count < MOST_LEVELS && PetscMin(binned->shape[0], binned->shape[1]) >= LEAST_SIDE);
-  PetscCall(PetscFree(binned->values));
+  *level =
+      (Level){.grid = canvas.grid, .shape = {binned->shape[0], binned->shape[1], 1}, .place = binned->place};
+  PetscCall(PictureCreate(&level->grid, &level->picture));
+  PetscCall(PictureRead(&canvas, 0, &level->picture, &(double){0}));
+  PetscCall(PicturePrepare(&canvas, &level->picture));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PyramidCreate(Binned *binned, Pyramid *pyramid) {
+  Binned last = *binned, half;
+
+  PetscFunctionBegin;
+  *pyramid = (Pyramid){.finest = *binned};
+  FillGaps(binned);
+  PetscCall(AddLevel(binned, pyramid));
+  while (pyramid->count < MOST_LEVELS && PetscMin(last.shape[0], last.shape[1]) >= 2 * LEAST_SIDE) {
+    PetscCall(BinnedCreate(last.shape[0] / 2, last.shape[1] / 2, AffineAfter(last.place, Binning(2)), &half));
+    AverageBins(last.values, last.shape[1], last.shape[0], 2, 0, &half);
+    if (pyramid->count > 1) PetscCall(PetscFree(last.values));
+    last = half;
+    PetscCall(AddLevel(&last, pyramid));
+  }
+  if (pyramid->count > 1) PetscCall(PetscFree(last.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PyramidsOfOverlap(const Pyramid *target, const Pyramid *moving, Affine map,
+                                 Pyramid shared[2]) {
+  const Binned *own = &moving->finest, *other = &target->finest;
+  const Affine place = AffineAfter(map, own->place), across = AffineAfter(AffineInverse(other->place), place);
+
+  PetscFunctionBegin;
+  for (int i = 0; i < 2; i++) {
+    shared[i] = (Pyramid){0};
+    PetscCall(BinnedCreate(own->shape[0], own->shape[1], i ? own->place : place, &shared[i].finest));
+  }
+  ForEachBelow (i, own->shape) {
+    const int64_t at = Ravel(i, own->shape);
+    const double values[] = {
+        Interpolated(other->values, other->shape, other->shape[1], 4, AffineAt(&across, PointOf(i))),
+        own->values[at]};
+    for (int n = 0; n < 2; n++) shared[n].finest.values[at] = isnan(values[0] + values[1]) ? NAN : values[n];
+  }
+  for (int i = 0; i < 2; i++) PetscCall(AddLevel(&shared[i].finest, &shared[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PyramidDestroy(Pyramid *pyramid) {
   PetscFunctionBegin;
+  PetscCall(PetscFree(pyramid->finest.values));
   for (; pyramid->count > 0; pyramid->count--)
     PetscCall(PictureDestroy(&pyramid->levels[pyramid->count - 1].picture));
   PetscFunctionReturn(PETSC_SUCCESS);

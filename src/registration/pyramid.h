@@ -39,11 +39,16 @@ typedef struct {
 typedef struct {
   int count;
   Level levels[MOST_LEVELS]; /* each half as fine as the one before */
+  Binned finest;
 } Pyramid;
 
-/* It uses up the binned frame. */
+/* It takes over the binned frame. */
 PetscErrorCode PyramidCreate(Binned *binned, Pyramid *pyramid);
 PetscErrorCode PyramidDestroy(Pyramid *pyramid);
+
+/* One level of each of two frames, both on the moving one's pixels as the map lays them, and cut to what they
+ * share. What a picture's preparation does near its edges is then the same in both. */
+PetscErrorCode PyramidsOfOverlap(const Pyramid *target, const Pyramid *moving, Affine map, Pyramid shared[2]);
 
 /* Lagrange's interpolation on 2 or 4 points an axis, which keep inside the shape; NaN for a place outside. */
 INLINE double Interpolated(const double values[], const Index shape, int64_t stride, int points, Point p) {

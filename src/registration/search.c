@@ -116,23 +116,53 @@ static PetscErrorCode FindCandidates(Search *search, double zoom) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SearchPair(const Pyramid *target, const Pyramid *moving, Affine guess, int zoom_count,
-                          const double zooms[], Alignment *best) {
+/* Aligns the overlap alone, from the simplest motion up. The first round's edges still hold it back a little.
+ */
+static PetscErrorCode Polish(const Pyramid *target, const Pyramid *moving, Alignment *best) {
+  PetscFunctionBegin;
+  for (int round = 0; round < 3 && best->convincing; round++) {
+    const Affine before = best->map;
+    Pyramid shared[2];
+    PetscCall(PyramidsOfOverlap(target, moving, before, shared));
+    Alignment found = Align(&shared[0], &shared[1], 0, 0, (MotionKind)best->needed, before);
+    for (MotionKind kind = MOTION_SHIFT; kind < (MotionKind)found.needed; kind++) {
+      const Affine simpler = AffineSimplify(found.map, kind, found.centre);
+      if (!AreClose(moving->levels, simpler, found.map, 5)) continue;
+      const Alignment other = Align(&shared[0], &shared[1], 0, 0, kind, simpler);
+      if (other.needed < found.needed && other.evidence > 0.8 * found.evidence) found = other;
+    }
+    for (int i = 0; i < 2; i++) PetscCall(PyramidDestroy(&shared[i]));
+    if (found.evidence > 0) *best = found, best->convincing = true;
+    if (AreClose(moving->levels, before, best->map, 0.2)) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindBest(const Pyramid *target, const Pyramid *moving, Affine guess, int zoom_count,
+                               const double zooms[], Alignment *best) {
   const int top = ThumbnailLevel(target, moving);
   Search search = {.target = &target->levels[top], .moving = &moving->levels[top]};
   Alignment rough[CANDIDATES] = {0}, fine[CANDIDATES] = {0};
 
   PetscFunctionBegin;
-  *best = fine[0] = Align(target, moving, top, 0, guess);
+  *best = fine[0] = Align(target, moving, top, 0, MOTION_SHIFT, guess);
   best->convincing = best->likeness > PLAIN && best->evidence > SURE;
   if (best->convincing || fmax(Diagonal(search.target), Diagonal(search.moving)) > WIDEST)
     PetscFunctionReturn(PETSC_SUCCESS);
   for (int z = 0; z < zoom_count; z++) PetscCall(FindCandidates(&search, zooms[z]));
   for (const Alignment *c = search.candidates; c < search.candidates + CANDIDATES && c->evidence > 0; c++)
-    Enlist(search.moving, 3, Align(target, moving, top, top, c->map), rough);
+    Enlist(search.moving, 3, Align(target, moving, top, top, MOTION_RIGID, c->map), rough);
   for (const Alignment *c = rough; c < rough + FINALISTS && c->evidence > 0; c++)
-    Enlist(search.moving, 3, top > 0 ? Align(target, moving, top - 1, 0, c->map) : *c, fine);
+    Enlist(search.moving, 3, top > 0 ? Align(target, moving, top - 1, 0, MOTION_RIGID, c->map) : *c, fine);
   *best = fine[0];
   best->convincing = best->evidence > fmax(SURE, LEAD * fine[1].evidence);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SearchPair(const Pyramid *target, const Pyramid *moving, Affine guess, int zoom_count,
+                          const double zooms[], Alignment *best) {
+  PetscFunctionBegin;
+  PetscCall(FindBest(target, moving, guess, zoom_count, zooms, best));
+  PetscCall(Polish(target, moving, best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
