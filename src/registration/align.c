@@ -8,6 +8,7 @@ static const double OUTLYING = 4;      /* mean absolute residuals, at which a pi
 static const double SETTLED = 3e-3;    /* pixels, at the finest level; the others stop at ten times this */
 static const double SCENE_AREA = 25;   /* pixels of a picture that count as one */
 static const double NOISE_AREA = 12;   /* the same for its noise */
+static const double SPOT_AREA = 30;    /* pixels that one star's slopes fill */
 static const double NOTICEABLE = 0.05; /* frame pixels that a number must move the shared detail by */
 static const double SIGNIFICANT = 5;   /* standard errors */
 static const double CLEARLY = 6;       /* the evidence that a more general motion must add */
@@ -17,6 +18,7 @@ typedef struct {
   double matrix[MOST_NUMBERS][MOST_NUMBERS], right[MOST_NUMBERS];
   double scatter[UNKNOWNS][UNKNOWNS]; /* of `right` */
   double trust, deviation, a, b, aa, ab, bb;
+  double detail_squared;
   double detail, where[2], spread; /* sums of the squared slope, times 1, the lever and its square */
 } Sums;
 
@@ -53,6 +55,7 @@ static Sums TakeSums(const Level *target, const Level *moving, const Estimate *n
     sums.trust += both, sums.deviation += both * fabs(residual);
     sums.a += both * a, sums.b += both * b, sums.aa += both * a * a, sums.ab += both * a * b,
         sums.bb += both * b * b;
+    sums.detail_squared += detail * detail / both;
     sums.detail += detail, sums.spread += detail * (PetscSqr(lever.at[0]) + PetscSqr(lever.at[1]));
     for (int axis = 0; axis < 2; axis++) sums.where[axis] += detail * lever.at[axis];
   }
@@ -126,6 +129,7 @@ static Alignment Judge(const Level *target, const Level *moving, const Estimate 
   if (!(likeness > 0 && hypot(numbers[STEP_STRETCH], numbers[STEP_SHEAR]) < GREATEST_STRAIN)) return found;
   found.centre = AffineAt(&moving->place, (Point){{middle.at[0] + lever.at[0], middle.at[1] + lever.at[1]}});
   found.likeness = likeness;
+  found.features = s.detail * s.detail / s.detail_squared / SPOT_AREA;
   found.evidence = Evidence(likeness, s.trust);
   found.needed = AffineDeterminant(found.map) < 0 ? MOTION_RIGID : MOTION_SHIFT;
   for (int p = STEP_TURN; p < STEP_NUMBERS; p++)

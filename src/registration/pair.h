@@ -9,6 +9,7 @@ typedef struct {
   Point centre;      /* of the moving frame's detail that they share */
   double likeness;   /* their correlation there */
   double evidence;   /* roughly, the log odds against that being chance */
+  double features;   /* how many spots, such as stars, the shared detail amounts to */
   double needed;     /* the simplest MotionKind that the map does not clearly contradict */
   double convincing; /* 1 if no other map comes near it, else 0 */
 } Alignment;

@@ -6,7 +6,9 @@ static const double THUMBNAIL = 72; /* the root of its area, at most */
 static const double WIDEST = 200;   /* a thumbnail whose diagonal is longer would take too long */
 static const double PLAIN = 0.75;   /* a likeness that needs no search */
 static const double SURE = 10;      /* the evidence that a map needs, */
-static const double LEAD = 2.5;     /* and as a multiple of its best rival's */
+static const double LEAD = 1.6;     /* and as a multiple of its best rival's */
+static const double FEWEST = 1.5,
+                    PLENTY = 8; /* features: one star matches any other, and many need no search */
 enum { CANDIDATES = 6, FINALISTS = 2 };
 
 typedef struct {
@@ -147,15 +149,19 @@ static PetscErrorCode FindBest(const Pyramid *target, const Pyramid *moving, Aff
   PetscFunctionBegin;
   *best = fine[0] = Align(target, moving, top, 0, MOTION_SHIFT, guess);
   best->convincing = best->likeness > PLAIN && best->evidence > SURE;
-  if (best->convincing || fmax(Diagonal(search.target), Diagonal(search.moving)) > WIDEST)
+  if ((best->convincing && best->features > PLENTY) ||
+      fmax(Diagonal(search.target), Diagonal(search.moving)) > WIDEST)
     PetscFunctionReturn(PETSC_SUCCESS);
   for (int z = 0; z < zoom_count; z++) PetscCall(FindCandidates(&search, zooms[z]));
   for (const Alignment *c = search.candidates; c < search.candidates + CANDIDATES && c->evidence > 0; c++)
     Enlist(search.moving, 3, Align(target, moving, top, top, MOTION_RIGID, c->map), rough);
   for (const Alignment *c = rough; c < rough + FINALISTS && c->evidence > 0; c++)
     Enlist(search.moving, 3, top > 0 ? Align(target, moving, top - 1, 0, MOTION_RIGID, c->map) : *c, fine);
-  *best = fine[0];
-  best->convincing = best->evidence > fmax(SURE, LEAD * fine[1].evidence);
+  const bool plain = best->convincing && (fine[0].evidence < LEAD * best->evidence ||
+                                          AreClose(search.moving, best->map, fine[0].map, 3));
+  if (!plain) *best = fine[0];
+  best->convincing =
+      best->features > FEWEST && (plain || best->evidence > fmax(SURE, LEAD * fine[1].evidence));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

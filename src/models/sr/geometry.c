@@ -2,8 +2,8 @@
 
 #include "registration/arrangement.h"
 
-static const double STILL = 0.05;  /* frame pixels by which a motion may depart from a shift, and be one */
-static const double MISPLACED = 1; /* the same for a shift from a sure match, and stand */
+static const double STILL = 0.05;    /* frame pixels by which a motion may depart from a shift, and be one */
+static const double MISPLACED = 0.3; /* the same for a shift from a sure match, and stand */
 static const double LARGEST_SHIFTED = 2; /* frames: each takes the whole of a mosaic that has no warp */
 enum { LEAST_SIDE = 16 };                /* of a frame that is searched for more than a shift */
 
