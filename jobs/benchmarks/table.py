@@ -40,6 +40,8 @@ ON_REQUEST: dict[str, Case] = {
     "choices": imported("choices", "choices"),
     "passes": imported("real", "passes"),
     "photographs": imported("real", "photographs"),
+    "drizzle": imported("drizzle_peer", "drizzle"),
+    "turned": imported("turned", "turned"),
     "sizes": sizes,
     "steps": steps,
 }

@@ -4,14 +4,15 @@
 #include "registration/pair.h"
 
 enum { GAIN = STEP_NUMBERS, OFFSET, UNKNOWNS, MOST_STEPS = 25 };
-static const double OUTLYING = 4;      /* mean absolute residuals, at which a pixel's weight is halved */
-static const double SETTLED = 3e-3;    /* pixels, at the finest level; the others stop at ten times this */
-static const double SCENE_AREA = 25;   /* pixels of a picture that count as one */
-static const double NOISE_AREA = 12;   /* the same for its noise */
-static const double SPOT_AREA = 30;    /* pixels that one star's slopes fill */
-static const double NOTICEABLE = 0.05; /* frame pixels that a number must move the shared detail by */
-static const double SIGNIFICANT = 5;   /* standard errors */
-static const double CLEARLY = 6;       /* the evidence that a more general motion must add */
+static const double OUTLYING = 4;       /* mean absolute residuals, at which a pixel's weight is halved */
+static const double SETTLED = 3e-3;     /* pixels, at the finest level; the others stop at ten times this */
+static const double SCENE_AREA = 25;    /* pixels of a picture that count as one */
+static const double NOISE_AREA = 12;    /* the same for its noise */
+static const double SPOT_AREA = 30;     /* pixels that one star's slopes fill */
+static const double NOTICEABLE = 0.05;  /* frame pixels that a number must move the shared detail by */
+static const double DISAGREEMENT = 0.7; /* the same, for each unit of what the pictures do not share */
+static const double SIGNIFICANT = 5;    /* standard errors */
+static const double CLEARLY = 6;        /* the evidence that a more general motion must add */
 static const double GREATEST_STRAIN = 0.3;
 
 typedef struct {
@@ -133,7 +134,10 @@ static Alignment Judge(const Level *target, const Level *moving, const Estimate 
   found.evidence = Evidence(likeness, s.trust);
   found.needed = AffineDeterminant(found.map) < 0 ? MOTION_RIGID : MOTION_SHIFT;
   for (int p = STEP_TURN; p < STEP_NUMBERS; p++)
-    if (fabs(numbers[p]) > fmax(NOTICEABLE / reach, SIGNIFICANT * StandardError(&s, RadiusOf(moving), p)))
+    if (fabs(numbers[p]) > fmax(fmax(NOTICEABLE, DISAGREEMENT * AffineZoom(moving->place) *
+                                                     sqrt(fabs(1 - likeness * likeness))) /
+                                    reach,
+                                SIGNIFICANT * StandardError(&s, RadiusOf(moving), p)))
       found.needed = p == STEP_TURN ? MOTION_RIGID : MOTION_AFFINE;
   return found;
 }

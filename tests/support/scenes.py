@@ -28,3 +28,24 @@ def burst(scene, rng, count=8, shape=(39, 45), noise=1.0):
     shifts = np.vstack([[0, 0], rng.uniform(-2, 2, (count - 1, 2))])
     frames, truth = dense.shoot(scene, shape, shifts)
     return frames + noise * rng.normal(size=frames.shape), truth, shifts
+
+
+def similarity(degrees, zoom=1.0, mirrored=False):
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return zoom * np.array([[c, -s], [s, c]]) @ np.diag([1, -1 if mirrored else 1])
+
+
+def view(scene, shape, matrix, shift):
+    """A clean frame at factor 2, under a Gaussian blur of 1, with its centre shifted from the scene's."""
+    offsets = np.indices([2 * side for side in shape]) - (np.array(shape) - 0.5)[:, None, None]
+    centre = (np.array(scene.shape) - 1) / 2 + 2 * np.asarray(shift)
+    places = np.tensordot(matrix, offsets, 1) + centre[:, None, None]
+    fine = ndimage.map_coordinates(
+        ndimage.gaussian_filter(scene, 1, truncate=6), places, order=5, mode="wrap"
+    )
+    return fine.reshape(shape[0], 2, shape[1], 2).mean((1, 3))
+
+
+def middle(scene, shape):
+    """What a frame of this shape covers when it is not moved."""
+    return scene[tuple(slice(n // 2 - m, n // 2 + m) for n, m in zip(scene.shape, shape, strict=True))]

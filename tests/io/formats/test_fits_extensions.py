@@ -59,12 +59,10 @@ def test_each_exposure_of_a_lone_file_is_a_frame(name):
         assert len(summary("out")["shifts"]) == 1
 
 
-def test_other_chips_are_named():
-    for k, name in enumerate(NAMES.split()):
-        write(name, [k, (k + 1) % 3], SCI=FRAMES)
-    np.testing.assert_allclose(mean_of(NAMES), plain(), atol=1e-4)
-    mean_of(NAMES)
-    assert "first SCI" in str(summary("out")["warnings"])
+def test_each_exposure_of_each_file_is_a_frame():
+    write("f0.fits", [0], SCI=FRAMES)
+    write("f1.fits", [1, 2], SCI=FRAMES)
+    np.testing.assert_allclose(mean_of("f0.fits f1.fits"), plain(), atol=1e-4)
 
 
 def test_options_replace_the_companions_and_the_basic_model_ignores_them():
