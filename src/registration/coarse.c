@@ -113,6 +113,6 @@ PetscErrorCode MatchCoarsely(const Canvas *canvas, const Fft *reference, Fft *mo
   SumOverRanks(grid->comm, 2, chance);
   PetscCall(PetscArraycpy(shift, found.shift, grid->axes));
   const double z2 = found.score > 0 ? PetscSqr(found.score) * found.share * chance[1] / chance[0] : 0;
-  *match = (Match){found.score, z2 / 2 - found.penalty};
+  *match = (Match){found.score, found.share, z2 / 2 - found.penalty};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,6 +21,7 @@ typedef struct {
 
 typedef struct {
   double score;    /* the correlation */
+  double share;    /* of the greatest overlap */
   double evidence; /* the log odds that it is no accident, if the canvas is robust */
 } Match;
 

@@ -2,6 +2,9 @@
 
 enum { PADDING = 4, LEAST_SIDE = 12, BAND_ROWS = 64 };
 
+static const double EDGE_TRUST =
+    0.1; /* a power, which restores most of the trust near edges that two pictures share */
+
 static Affine Binning(double bin) { return (Affine){{{bin, 0}, {0, bin}}, {(bin - 1) / 2, (bin - 1) / 2}}; }
 
 /* Sets rows of `binned` from `first` on to the means of the values present in an array's bins. */
@@ -151,6 +154,12 @@ PetscErrorCode PyramidsOfOverlap(const Pyramid *target, const Pyramid *moving, A
     for (int n = 0; n < 2; n++) shared[n].finest.values[at] = isnan(values[0] + values[1]) ? NAN : values[n];
   }
   for (int i = 0; i < 2; i++) PetscCall(AddLevel(&shared[i].finest, &shared[i]));
+  for (int n = 0; n < 2; n++) {
+    Level *level = shared[n].levels;
+    ForEachBelow (i, own->shape)
+      level->picture.trust[GridOffset(&level->grid, i)] =
+          pow(level->picture.trust[GridOffset(&level->grid, i)], EDGE_TRUST);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,14 +2,16 @@
  * the other's at every shift. That asks for no corners or stars, so it serves smooth scenes too. */
 #include "registration/pair.h"
 
-static const double THUMBNAIL = 72; /* the root of its area, at most */
-static const double WIDEST = 200;   /* a thumbnail whose diagonal is longer would take too long */
-static const double PLAIN = 0.75;   /* a likeness that needs no search */
-static const double SURE = 10;      /* the evidence that a map needs, */
-static const double LEAD = 1.6;     /* and as a multiple of its best rival's */
+static const double THUMBNAIL = 72;    /* the root of its area, at most */
+static const double WIDEST = 200;      /* a thumbnail whose diagonal is longer would take too long */
+static const double PLAIN = 0.75;      /* a likeness that needs no search */
+static const double EDGE_TRUST = 0.25; /* a power: frames that overlap in part meet near their edges */
+static const double UNTURNED = 1.3;    /* how much no turn at all is favoured as a candidate */
+static const double SURE = 15;         /* the evidence that a map needs, */
+static const double LEAD = 1.6;        /* and as a multiple of its best rival's */
 static const double FEWEST = 1.5,
                     PLENTY = 8; /* features: one star matches any other, and many need no search */
-enum { CANDIDATES = 6, FINALISTS = 2 };
+enum { CANDIDATES = 8, FINALISTS = 2 };
 
 typedef struct {
   const Level *target, *moving;
@@ -50,7 +52,7 @@ static PetscErrorCode Draw(Search *search, const Level *level, Affine map, Fft *
     const int64_t at = Wrap(i[0], grid->cells[0]) * grid->cells[1] + Wrap(i[1], grid->cells[1]);
     const double down = LevelAt(level, level->picture.slopes[0], 2, p),
                  across = LevelAt(level, level->picture.slopes[1], 2, p);
-    picture->trust[at] = trust;
+    picture->trust[at] = pow(trust, EDGE_TRUST);
     picture->smooth[at] = LevelAt(level, level->picture.smooth, 2, p);
     for (int a = 0; a < 2; a++)
       picture->slopes[a][at] = down * back.matrix[0][a] + across * back.matrix[1][a];
@@ -89,7 +91,8 @@ static PetscErrorCode TryAngles(Search *search, double zoom) {
     PetscCall(MatchCoarsely(&search->canvas, search->ffts[0], search->ffts[1], shift, &match));
     const Affine found = AffineAfter(AffineAfter(target->place, AffineShift(shift[0], shift[1])),
                                      AffineAfter(map, AffineInverse(moving->place)));
-    Enlist(moving, 8, (Alignment){.map = found, .evidence = match.score > 0 ? exp(match.evidence / 100) : 0},
+    Enlist(moving, 8,
+           (Alignment){.map = found, .evidence = match.score * pow(match.share, 0.3) * (n ? 1 : UNTURNED)},
            search->candidates);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -106,7 +109,7 @@ static PetscErrorCode FindCandidates(Search *search, double zoom) {
         0.85 * both, fmax((double)search->target->shape[a], zoom * Diagonal(search->moving)) + 2));
     inner[a] = (int64_t)(both / 2);
   }
-  search->canvas = (Canvas){.grid = GridMake(PETSC_COMM_SELF, 2, cells, NULL), .robust = true};
+  search->canvas = (Canvas){.grid = GridMake(PETSC_COMM_SELF, 2, cells, NULL)};
   search->canvas.frame = GridCrop(&search->canvas.grid, inner);
   PetscCall(PictureCreate(&search->canvas.grid, &search->picture));
   for (int i = 0; i < 2; i++)
@@ -118,36 +121,36 @@ static PetscErrorCode FindCandidates(Search *search, double zoom) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Aligns the overlap alone, from the simplest motion up. The first round's edges still hold it back a little.
- */
+/* Aligns the overlap alone, whose edges hold the map back a little. It tries the simpler motions too. */
 static PetscErrorCode Polish(const Pyramid *target, const Pyramid *moving, Alignment *best) {
   PetscFunctionBegin;
-  for (int round = 0; round < 3 && best->convincing; round++) {
+  for (int round = 0; round < 3 && best->evidence > 0; round++) {
     const Affine before = best->map;
     Pyramid shared[2];
     PetscCall(PyramidsOfOverlap(target, moving, before, shared));
-    Alignment found = Align(&shared[0], &shared[1], 0, 0, (MotionKind)best->needed, before);
-    for (MotionKind kind = MOTION_SHIFT; kind < (MotionKind)found.needed; kind++) {
-      const Affine simpler = AffineSimplify(found.map, kind, found.centre);
-      if (!AreClose(moving->levels, simpler, found.map, 5)) continue;
+    *best = Align(&shared[0], &shared[1], 0, 0, (MotionKind)best->needed, before);
+    for (MotionKind kind = MOTION_SHIFT; kind < (MotionKind)best->needed; kind++) {
+      const Affine simpler = AffineSimplify(best->map, kind, best->centre);
+      if (!AreClose(moving->levels, simpler, best->map, 5)) continue;
       const Alignment other = Align(&shared[0], &shared[1], 0, 0, kind, simpler);
-      if (other.needed < found.needed && other.evidence > 0.8 * found.evidence) found = other;
+      if (other.needed < best->needed && other.evidence > 0.8 * best->evidence) *best = other;
     }
     for (int i = 0; i < 2; i++) PetscCall(PyramidDestroy(&shared[i]));
-    if (found.evidence > 0) *best = found, best->convincing = true;
-    if (AreClose(moving->levels, before, best->map, 0.2)) break;
+    if (best->likeness < PLAIN / 2 || AreClose(moving->levels, before, best->map, 0.2)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindBest(const Pyramid *target, const Pyramid *moving, Affine guess, int zoom_count,
-                               const double zooms[], Alignment *best) {
+PetscErrorCode SearchPair(const Pyramid *target, const Pyramid *moving, Affine guess, int zoom_count,
+                          const double zooms[], Alignment *best) {
   const int top = ThumbnailLevel(target, moving);
   Search search = {.target = &target->levels[top], .moving = &moving->levels[top]};
   Alignment rough[CANDIDATES] = {0}, fine[CANDIDATES] = {0};
 
   PetscFunctionBegin;
-  *best = fine[0] = Align(target, moving, top, 0, MOTION_SHIFT, guess);
+  *best = Align(target, moving, top, 0, MOTION_SHIFT, guess);
+  PetscCall(Polish(target, moving, best));
+  fine[0] = *best;
   best->convincing = best->likeness > PLAIN && best->evidence > SURE;
   if ((best->convincing && best->features > PLENTY) ||
       fmax(Diagonal(search.target), Diagonal(search.moving)) > WIDEST)
@@ -155,20 +158,15 @@ static PetscErrorCode FindBest(const Pyramid *target, const Pyramid *moving, Aff
   for (int z = 0; z < zoom_count; z++) PetscCall(FindCandidates(&search, zooms[z]));
   for (const Alignment *c = search.candidates; c < search.candidates + CANDIDATES && c->evidence > 0; c++)
     Enlist(search.moving, 3, Align(target, moving, top, top, MOTION_RIGID, c->map), rough);
-  for (const Alignment *c = rough; c < rough + FINALISTS && c->evidence > 0; c++)
-    Enlist(search.moving, 3, top > 0 ? Align(target, moving, top - 1, 0, MOTION_RIGID, c->map) : *c, fine);
+  for (Alignment *c = rough; c < rough + (top > 0 ? FINALISTS : CANDIDATES) && c->evidence > 0; c++) {
+    if (top > 0) *c = Align(target, moving, top - 1, 0, MOTION_RIGID, c->map);
+    PetscCall(Polish(target, moving, c));
+    Enlist(search.moving, 3, *c, fine);
+  }
   const bool plain = best->convincing && (fine[0].evidence < LEAD * best->evidence ||
                                           AreClose(search.moving, best->map, fine[0].map, 3));
   if (!plain) *best = fine[0];
   best->convincing =
       best->features > FEWEST && (plain || best->evidence > fmax(SURE, LEAD * fine[1].evidence));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SearchPair(const Pyramid *target, const Pyramid *moving, Affine guess, int zoom_count,
-                          const double zooms[], Alignment *best) {
-  PetscFunctionBegin;
-  PetscCall(FindBest(target, moving, guess, zoom_count, zooms, best));
-  PetscCall(Polish(target, moving, best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

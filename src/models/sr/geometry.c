@@ -57,18 +57,29 @@ static void AmendShifts(SrSettings *settings, const Arrangement *arrangement, in
   for (int i = 0; i < 2 * K; i++) shifts[i] -= settings->placed[i / 2] ? origin[i % 2] : 0;
 }
 
-/* Among frames that turn, one with no sure match is set aside. */
+/* Among frames that turn, one with no sure match is set aside. The median reference has the axes of the
+ * central frame. */
 static void TakeMotions(SrSettings *settings, const Arrangement *arrangement, int anchor) {
   const int K = settings->optics.frame_count;
+  const bool median = settings->reference < 0;
+  double *scratch = settings->optics.shifts, origin[2] = {0}; /* the shifts will follow the motions */
 
   settings->found_motion = settings->motion == ASKED_AUTO ? arrangement->kind : arrangement->most;
   for (int k = 0; k < K; k++)
     settings->placed[k] =
         arrangement->matched[k] || (settings->placed[k] && arrangement->kind == MOTION_SHIFT);
-  if (settings->reference < 0) settings->reference = CentralMotion(settings);
+  if (median) settings->reference = CentralMotion(settings);
   if (!settings->placed[settings->reference]) settings->reference = anchor;
   const Affine back = AffineInverse(MotionTangent(&settings->motions[settings->reference]));
   for (int k = 0; k < K; k++) MotionCompose(back, &settings->motions[k]);
+  for (int a = 0; a < 2 && median; a++) {
+    int count = 0;
+    for (int k = 0; k < K; k++)
+      if (settings->placed[k]) scratch[count++] = ShiftOf(&settings->motions[k]).at[a];
+    origin[a] = Median(count, scratch);
+    origin[a] = (origin[a] + scratch[count / 2]) / 2;
+  }
+  for (int k = 0; k < K; k++) MotionCompose(AffineShift(-origin[0], -origin[1]), &settings->motions[k]);
 }
 
 PetscErrorCode FindMotions(SrSettings *settings, MPI_Comm comm, int anchor) {

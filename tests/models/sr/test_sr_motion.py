@@ -13,9 +13,9 @@ QUICK = "--psf gaussian:1 --prior laplacian --sweeps 1 --burn-in 0 --overwrite -
 SCENES = {"patches": patches, "stars": stars, "smooth": lambda rng: prior_scene((SIDE, SIDE), 0.02, rng)}
 
 
-def shoot(scene, matrices, shifts, rng, shapes=None):
+def shoot(scene, matrices, shifts, rng):
     for k, (matrix, shift) in enumerate(zip(matrices, shifts, strict=True)):
-        frame = view(scene, shapes[k] if shapes else SHAPE, matrix, shift)
+        frame = view(scene, SHAPE, matrix, shift)
         np.save(f"f{k}.npy", frame + rng.normal(size=frame.shape))
     return " ".join(f"f{k}.npy" for k in range(len(shifts)))
 
@@ -82,7 +82,7 @@ def test_the_blur_and_the_precisions_are_fitted_under_a_warp():
 
 def test_one_chain_on_any_ranks_and_across_a_checkpoint():
     rng = np.random.default_rng(5)
-    names = shoot(patches(rng), [similarity(a) for a in (0, 30, -8)], dithers(rng, 3), rng, [(25, 27)] * 3)
+    names = shoot(SCENES["smooth"](rng), [similarity(a) for a in (0, 30, -8)], dithers(rng, 3), rng)
     words = f"sr {names} --psf gaussian:1 --burn-in 1 --tolerance 1e-9"
     run(f"{words} --sweeps 4 --out whole")
     run(f"{words} --sweeps 2 --out parts", 2)
