@@ -91,7 +91,7 @@ PetscErrorCode BurstFindMosaic(MPI_Comm comm, const Burst *burst, bool *found) {
   SumOverRanks(comm, 6, sums);
   *found = false;
   for (int i = 0; i < 2; i++)
-    *found = *found || PetscSqr(sums[i][1]) > fmax(0.25 * sums[i][0], 200) * sums[i][2];
+    *found = *found || PetscSqr(sums[i][1]) > fmax(0.25 * sums[i][0], 64) * sums[i][2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

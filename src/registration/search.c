@@ -2,14 +2,17 @@
  * the other's at every shift. That asks for no corners or stars, so it serves smooth scenes too. */
 #include "registration/pair.h"
 
-static const double THUMBNAIL = 72;    /* the root of its area, at most */
-static const double WIDEST = 200;      /* a thumbnail whose diagonal is longer would take too long */
-static const double PLAIN = 0.75;      /* a likeness that needs no search */
+static const double THUMBNAIL = 72; /* the root of its area, at most */
+static const double WIDEST = 200;   /* a thumbnail whose diagonal is longer would take too long */
+static const double
+    TWIN = 0.97,
+    ALIKE = 0.75,
+    AMPLE = 100; /* a guess plainly fits at the first likeness, or at the second with this evidence */
 static const double EDGE_TRUST = 0.25; /* a power: frames that overlap in part meet near their edges */
 static const double UNTURNED = 1.3;    /* how much no turn at all is favoured as a candidate */
 static const double SURE = 15;         /* the evidence that a map needs, */
-static const double LEAD = 1.6;        /* and as a multiple of its best rival's */
-static const double FEWEST = 1.5,
+static const double LEAD = 2.2;        /* and as a multiple of its best rival's */
+static const double FEWEST = 2,
                     PLENTY = 8; /* features: one star matches any other, and many need no search */
 enum { CANDIDATES = 8, FINALISTS = 2 };
 
@@ -136,7 +139,7 @@ static PetscErrorCode Polish(const Pyramid *target, const Pyramid *moving, Align
       if (other.needed < best->needed && other.evidence > 0.8 * best->evidence) *best = other;
     }
     for (int i = 0; i < 2; i++) PetscCall(PyramidDestroy(&shared[i]));
-    if (best->likeness < PLAIN / 2 || AreClose(moving->levels, before, best->map, 0.2)) break;
+    if (best->likeness < ALIKE / 2 || AreClose(moving->levels, before, best->map, 0.2)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,7 +154,7 @@ PetscErrorCode SearchPair(const Pyramid *target, const Pyramid *moving, Affine g
   *best = Align(target, moving, top, 0, MOTION_SHIFT, guess);
   PetscCall(Polish(target, moving, best));
   fine[0] = *best;
-  best->convincing = best->likeness > PLAIN && best->evidence > SURE;
+  best->convincing = best->likeness > (best->evidence > AMPLE ? ALIKE : TWIN) && best->evidence > SURE;
   if ((best->convincing && best->features > PLENTY) ||
       fmax(Diagonal(search.target), Diagonal(search.moving)) > WIDEST)
     PetscFunctionReturn(PETSC_SUCCESS);

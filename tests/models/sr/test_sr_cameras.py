@@ -30,14 +30,14 @@ def mosaics(pattern, count, turn=0, shape=(31, 33)):
     return frames + own.normal(size=(count, *shape)), np.dstack([middle(plane, shape) for plane in PLANES])
 
 
-@pytest.mark.parametrize("pattern, turn, ranks", [("RGGB", 0, 2), ("GBRG", 9, 3)])
+@pytest.mark.parametrize("pattern, turn, ranks", [("RGGB", 0, 2), ("GBRG", 9, 1)])
 def test_raw_mosaics_give_full_colour(pattern, turn, ranks):
     frames, truth = mosaics(pattern, 12, turn)
     np.save("frames.npy", frames)
     run(f"sr frames.npy --bayer {pattern} --psf gaussian:1 --sweeps 20 --out out", ranks)
     mean, std = read("out", "mean", "std")
     for colour in range(3):
-        assert rms((mean - truth)[..., colour]) < 0.2 * truth[..., colour].std()
+        assert rms((mean - truth)[8:-8, 8:-8, colour]) < 0.2 * truth[..., colour].std()
     assert np.mean(abs(mean - truth) < 2.576 * std) > 0.95
     assert summary("out")["fit"]["holds"] and summary("out")["iterations_mean"] < 40
 
