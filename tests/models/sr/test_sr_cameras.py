@@ -9,6 +9,7 @@ from dense import rms
 from PIL import Image, ImageOps
 from program import read, refused, run, summary
 from scenes import burst, middle, patches, similarity, view
+from scipy import ndimage
 
 QUICK = "--psf gaussian:1 --prior laplacian --sweeps 2 --burn-in 0 --overwrite --out out"
 rng = np.random.default_rng(0)
@@ -36,8 +37,14 @@ def test_raw_mosaics_give_full_colour(pattern, turn, ranks):
     np.save("frames.npy", frames)
     run(f"sr frames.npy --bayer {pattern} --psf gaussian:1 --sweeps 20 --out out", ranks)
     mean, std = read("out", "mean", "std")
-    for colour in range(3):
-        assert rms((mean - truth)[8:-8, 8:-8, colour]) < 0.2 * truth[..., colour].std()
+    for colour, plane in enumerate(PLANES):  # against a whole clean frame of that colour
+        interpolated = ndimage.zoom(
+            view(plane, frames.shape[1:], np.eye(2), (0, 0)), 2, grid_mode=True, mode="reflect"
+        )
+        errors = [
+            rms((image - truth[..., colour])[8:-8, 8:-8]) for image in (mean[..., colour], interpolated)
+        ]
+        assert errors[0] < 0.8 * errors[1]
     assert np.mean(abs(mean - truth) < 2.576 * std) > 0.95
     assert summary("out")["fit"]["holds"] and summary("out")["iterations_mean"] < 40
 
