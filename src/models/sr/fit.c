@@ -11,7 +11,7 @@ enum { DRAW, NOISE, SPECTRUM, PRIOR };
 
 /* The sky between bright stars starts with their variance, and needs many rounds to lose it. So rounds are
  * added while each leaves the typical variance below this share of the last. */
-static const double FALLING = 0.88;
+static const double FALLING = 0.8;
 
 /* The error left in x, in posterior standard deviations. */
 static const double ROUGHLY = 0.1, CLOSELY = 0.03, EXACTLY = 0.003;
