@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from dense import rms
+from dense import prior_scene, rms
 from PIL import Image, ImageOps
 from program import read, refused, run, summary
 from scenes import burst, middle, patches, similarity, view
@@ -18,25 +18,25 @@ PLANES = np.array([SCENE, 0.6 * SCENE + 30, 200 - 0.5 * SCENE])
 FRAMES = burst(SCENE, rng, count=3, shape=(17, 21))[0]
 
 
-def mosaics(pattern, count, turn=0, shape=(31, 33)):
+def mosaics(pattern, count, turn=0, shape=(31, 33), planes=PLANES):
     own = np.random.default_rng(1)
     sites = np.array(["RGB".index(letter) for letter in pattern]).reshape(2, 2)[
         np.ix_(*(np.arange(n) % 2 for n in shape))
     ]
     shifts = np.vstack([[0, 0], own.uniform(-2, 2, (count - 1, 2))])
     frames = [
-        np.choose(sites, [view(plane, shape, similarity(turn * k), s) for plane in PLANES])
+        np.choose(sites, [view(plane, shape, similarity(turn * k), s) for plane in planes])
         for k, s in enumerate(shifts)
     ]
-    return frames + own.normal(size=(count, *shape)), np.dstack([middle(plane, shape) for plane in PLANES])
+    return frames + own.normal(size=(count, *shape)), np.dstack([middle(plane, shape) for plane in planes])
 
 
 @pytest.mark.parametrize("pattern, turn, ranks", [("RGGB", 0, 2), ("GBRG", 9, 1)])
 def test_raw_mosaics_give_full_colour(pattern, turn, ranks):
     frames, truth = mosaics(pattern, 12, turn)
     np.save("frames.npy", frames)
-    run(f"sr frames.npy --bayer {pattern} --psf gaussian:1 --sweeps 20 --out out", ranks)
-    mean, std = read("out", "mean", "std")
+    run(f"sr frames.npy --bayer {pattern} --psf gaussian:1 --sweeps 5 --out out", ranks)
+    mean = read("out", "mean")
     for colour, plane in enumerate(PLANES):  # against a whole clean frame of that colour
         interpolated = ndimage.zoom(
             view(plane, frames.shape[1:], np.eye(2), (0, 0)), 2, grid_mode=True, mode="reflect"
@@ -45,8 +45,16 @@ def test_raw_mosaics_give_full_colour(pattern, turn, ranks):
             rms((image - truth[..., colour])[8:-8, 8:-8]) for image in (mean[..., colour], interpolated)
         ]
         assert errors[0] < 0.8 * errors[1]
-    assert np.mean(abs(mean - truth) < 2.576 * std) > 0.95
     assert summary("out")["fit"]["holds"] and summary("out")["iterations_mean"] < 40
+
+
+def test_error_bars_hold_in_each_colour_of_a_scene_from_the_prior():
+    scene = prior_scene(SCENE.shape, 0.02, np.random.default_rng(4))
+    frames, truth = mosaics("BGGR", 12, planes=[scene, 0.6 * scene + 30, 200 - 0.5 * scene])
+    np.save("frames.npy", frames)
+    run("sr frames.npy --bayer BGGR --psf gaussian:1 --prior laplacian --sweeps 120 --out out")
+    mean, std = read("out", "mean", "std")
+    assert np.mean(abs(mean - truth) < 2.576 * std, axis=(0, 1)).min() > 0.97
 
 
 @pytest.mark.parametrize(
