@@ -36,7 +36,9 @@ PetscErrorCode BurstRead(const Burst *burst, int frame, int colour, Slab rows, d
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The binomial filter of 3 x 3 gives R + 2 G + B at every site. */
+static int64_t Mirrored(int64_t i, int64_t n) { return i < n ? llabs(i) : 2 * (n - 1) - i; }
+
+/* The binomial filter of 3 x 3 gives R + 2 G + B at every site. Mirroring at the edges keeps the pattern. */
 static PetscErrorCode ReadLuminance(const Burst *burst, int frame, Slab rows, double values[]) {
   const int64_t *shape = StackGetInfo(burst->frames)->shape, n = shape[1],
                 first = PetscMax(rows.first - 1, 0);
@@ -48,10 +50,10 @@ static PetscErrorCode ReadLuminance(const Burst *burst, int frame, Slab rows, do
   PetscCall(BurstRead(burst, frame, WHOLE_MOSAIC, wider, raw, weights));
   for (int64_t i = rows.first; i < rows.first + rows.count; i++)
     for (int64_t j = 0; j < n; j++, values++) {
-      *values = i > 0 && i + 1 < shape[0] && j > 0 && j + 1 < n ? 0 : NAN;
+      *values = 0;
       for (int tap = 0; tap < 9 && !isnan(*values); tap++) {
         const int down = tap / 3 - 1, across = tap % 3 - 1;
-        const int64_t at = (i + down - first) * n + j + across;
+        const int64_t at = (Mirrored(i + down, shape[0]) - first) * n + Mirrored(j + across, n);
         *values += weights[at] > 0 ? raw[at] * (2 - abs(down)) * (2 - abs(across)) : NAN;
       }
     }

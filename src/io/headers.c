@@ -52,6 +52,11 @@ static bool HasAny(const char *text, const char *const words[]) {
   return *words;
 }
 
+static bool StartsWithAny(const char *text, const char *const words[]) {
+  while (*words && strncasecmp(text, *words, strlen(*words)) != 0) words++;
+  return *words;
+}
+
 static PetscErrorCode ReadExposure(const Source *source, int64_t file, void *context) {
   static const char *const counts[] = {"adu", "count", "ct", "dn", "e-", "electron", "photon", NULL};
   static const char *const rates[] = {"/s", "/ s", "s-1", "s^-1", "s**-1", "per s", NULL};
@@ -61,7 +66,7 @@ static PetscErrorCode ReadExposure(const Source *source, int64_t file, void *con
 
   ReadKey(source, TSTRING, "BUNIT", unit);
   *exposure = (Exposure){.per_area = HasAny(unit, areas)};
-  if (!*unit || (HasAny(unit, counts) && !HasAny(unit, rates)))
+  if (!*unit || (StartsWithAny(unit, counts) && !HasAny(unit, rates)))
     ReadKey(source, TDOUBLE, "EXPTIME", &exposure->seconds);
   if (!(exposure->seconds > 0 && isfinite(exposure->seconds))) exposure->seconds = 0;
   return PETSC_SUCCESS;

@@ -4,7 +4,9 @@
 #include "noise/kind.h"
 
 static const double LEAST_LIKENESS =
-    0.4;                           /* a frame's correlation with the field's, over the median frame's */
+    0.4; /* a frame's correlation with the field's, over the median frame's */
+static const double BLANK =
+    0.3; /* of the usual variance: a frame may have so little, if the field has too where it looks */
 static const double MIMICRY = 0.5; /* wholly correlated residuals are worth 1 / this many pixels */
 
 /* A frame's weighted sums of 1, p, m, p p, p m and m m, for the prediction p and the corrected frame m. */
@@ -91,12 +93,16 @@ static void SetAside(Noise noise, Exposure *own) {
   const int K = noise->form.layout.frame_count;
   double *likeness = own->scratch;
 
+  for (int k = 0; k < K; k++) likeness[k] = own->sums[k].pp;
+  const double contrast = MedianFrame(noise, own, likeness);
   for (int k = 0; k < K; k++)
     likeness[k] = own->sums[k].pm / fmax(sqrt(own->sums[k].pp * own->sums[k].mm), 1e-300);
   const double median = MedianFrame(noise, own, likeness);
   for (int k = 0; k < K; k++) {
     const double doubt = 4 / sqrt(own->sums[k].count);
-    if (own->sums[k].count == 0 || likeness[k] + doubt > LEAST_LIKENESS * median) continue;
+    const bool blank =
+        own->sums[k].pp < BLANK * contrast && own->sums[k].mm > 0 && own->sums[k].mm < BLANK * contrast;
+    if (own->sums[k].count == 0 || blank || likeness[k] + doubt > LEAST_LIKENESS * median) continue;
     own->sums[k].count = noise->form.gains[k] = 0;
   }
 }

@@ -1,11 +1,20 @@
 #include "operators/camera.h"
 
+/* In field pixels. A frame that turns may bring the PSF's longer axis to bear on either. */
+static double ReachOf(const Optics *optics, int axis) {
+  const double own = (double)PsfReach(&optics->psf, axis);
+
+  if (!optics->motions) return own;
+  return fmax(own, (double)(PsfReach(&optics->psf, 1 - axis) * optics->factor[axis]) /
+                       (double)optics->factor[1 - axis]);
+}
+
 Rectangle CellsInUse(const Optics *optics) {
   Rectangle box = NO_RECTANGLE;
 
   for (int k = 0; k < optics->frame_count; k++) box = MotionBounds(&optics->motions[k], box);
   for (int a = 0; a < 2; a++) { /* the fraction keeps the limits clear of pixels that lie on a cell */
-    const double guard = ceil((double)(PsfReach(&optics->psf, a) + 2) / (double)optics->factor[a]) + 0.3;
+    const double guard = ceil((ReachOf(optics, a) + 2) / (double)optics->factor[a]) + 0.3;
     box.low[a] = fmax(floor(box.low[a] + 0.3) - 0.7, -guard);
     box.high[a] = fmin(ceil(box.high[a] - 0.3) + 0.7, (double)ExtentOf(optics)[a] - 1 + guard);
   }
@@ -35,7 +44,7 @@ void TorusShape(const Optics *optics, Index cells) {
 
     cells[a] = optics->seen[a];
     if (!optics->open || n == 1) continue;
-    const double pixels = (optics->axes == 2 ? 2 : 1) * ((double)PsfReach(&optics->psf, a) + 1.25 * cbrt(n));
+    const double pixels = (optics->axes == 2 ? 2 : 1) * (ReachOf(optics, a) + 1.25 * cbrt(n));
     cells[a] = FastLength((int64_t)ceil(SpanOf(optics, a) + fmax(pixels, optics->gaps[a]) / d));
   }
 }

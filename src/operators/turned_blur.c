@@ -104,18 +104,21 @@ static double PsfAt(const Psf *psf, Point offset) {
 }
 
 /* Gives `turned` an array of its own, unless the turn leaves the PSF as it is. */
-static PetscErrorCode TurnPsf(const Psf *psf, Affine turn, Psf *turned) {
+static PetscErrorCode TurnPsf(const Psf *psf, const Index factor, Affine turn, Psf *turned) {
   const Affine back = AffineInverse(turn);
   const double radius = psf->values ? hypot((double)psf->shape[0], (double)psf->shape[1]) / 2
                                     : 6 * fmax(psf->sigma[0], psf->sigma[1]);
-  const int64_t half = (int64_t)ceil(radius) + 1;
+  const int64_t half = (int64_t)ceil(radius * (double)PetscMax(factor[0], factor[1]) /
+                                     (double)PetscMin(factor[0], factor[1])) +
+                       1;
   double sum = 0;
 
   PetscFunctionBegin;
   *turned = *psf;
   turned->area = false;
   const bool still = fabs(AffineAngle(turn)) * radius < 1e-3 && AffineDeterminant(turn) > 0;
-  if (still || (!psf->values && psf->sigma[0] == psf->sigma[1])) PetscFunctionReturn(PETSC_SUCCESS);
+  if (still || (!psf->values && psf->sigma[0] * (double)factor[1] == psf->sigma[1] * (double)factor[0]))
+    PetscFunctionReturn(PETSC_SUCCESS);
   turned->shape[0] = turned->shape[1] = 2 * half + 1, turned->shape[2] = 1;
   PetscCall(PetscMalloc1(Volume(turned->shape), &turned->values));
   ForEachBelow (i, turned->shape)
@@ -151,7 +154,7 @@ PetscErrorCode TurnedTransfer(const Psf *psf, Affine motion, Fourier *fourier, C
   Psf turned;
 
   PetscFunctionBegin;
-  PetscCall(TurnPsf(psf, TurnOf(motion, factor), &turned));
+  PetscCall(TurnPsf(psf, factor, TurnOf(motion, factor), &turned));
   PetscCall(PsfTransfer(&turned, fourier, transfer));
   if (turned.values != psf->values) PetscCall(PetscFree(turned.values));
   if (!psf->area) PetscFunctionReturn(PETSC_SUCCESS);

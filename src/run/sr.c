@@ -243,6 +243,7 @@ static PetscErrorCode ReadSettings(Options *options, void *context) {
   settings->average_draws = draws || OptionGiven(options, "keep-every");
   ChooseWhatIsFitted(options, settings);
   PetscCall(ReadMotion(options, settings));
+  if (!imagined && settings->optics.shifts) PetscCall(LayOutFrames(settings)); /* for a dry run */
   if (!imagined) PetscCall(ReadPointings(settings));
   if (!imagined && settings->adaptive)
     PetscCall(ReadFirstGains(settings, strcmp(OptionText(options, "gains"), "auto") == 0));

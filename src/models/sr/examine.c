@@ -70,7 +70,8 @@ static PetscErrorCode CheckValues(SrSettings *settings, MPI_Comm comm) {
 
   PetscFunctionBegin;
   if (burst->masks && !burst->flags) PetscCall(BurstFindFlags(comm, burst, &settings->mask_is_flags));
-  if (settings->optics.axes == 2 && settings->channels == 1) PetscCall(BurstFindMosaic(comm, burst, &mosaic));
+  if (settings->adaptive && IsImage(&settings->optics) && settings->channels == 1)
+    PetscCall(BurstFindMosaic(comm, burst, &mosaic));
   if (mosaic)
     snprintf(settings->frames_fault, sizeof settings->frames_fault, "%s",
              Spelt("The frames repeat a pattern of 2 x 2 pixels, as raw colour mosaics do; name their Bayer "

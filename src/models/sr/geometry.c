@@ -39,12 +39,30 @@ static FrameSource SourceOf(SrSettings *settings) {
   return (FrameSource){BurstReadGrey, &settings->burst, settings->optics.frame_count, settings->optics.seen};
 }
 
+/* Of the frames that are placed. */
+static PetscErrorCode MedianShift(const SrSettings *settings, double median[2]) {
+  double *sorted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(settings->optics.frame_count, &sorted));
+  for (int a = 0; a < 2; a++) {
+    int count = 0;
+    for (int k = 0; k < settings->optics.frame_count; k++)
+      if (settings->placed[k]) sorted[count++] = settings->optics.shifts[2 * k + a];
+    median[a] = Median(count, sorted);
+    median[a] = (median[a] + sorted[count / 2]) / 2;
+  }
+  PetscCall(PetscFree(sorted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Frames that only shift keep what the registration of shifts found, unless a sure match says otherwise: it
  * looks no further than a third of the frame. */
-static void AmendShifts(SrSettings *settings, const Arrangement *arrangement, int anchor) {
+static PetscErrorCode AmendShifts(SrSettings *settings, const Arrangement *arrangement, int anchor) {
   const int K = settings->optics.frame_count, reference = settings->reference;
   double *shifts = settings->optics.shifts, origin[2] = {0};
 
+  PetscFunctionBegin;
   for (int k = 0; k < K; k++) {
     const Point found = ShiftOf(&arrangement->motions[k]),
                 now = {{shifts[2 * k] - shifts[2 * anchor], shifts[2 * k + 1] - shifts[2 * anchor + 1]}};
@@ -54,16 +72,19 @@ static void AmendShifts(SrSettings *settings, const Arrangement *arrangement, in
     for (int a = 0; a < 2; a++) shifts[2 * k + a] = found.at[a] + shifts[2 * anchor + a];
     for (int a = 0; a < 2 && k == reference; a++) origin[a] = shifts[2 * k + a];
   }
+  if (reference < 0) PetscCall(MedianShift(settings, origin));
   for (int i = 0; i < 2 * K; i++) shifts[i] -= settings->placed[i / 2] ? origin[i % 2] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Among frames that turn, one with no sure match is set aside. The median reference has the axes of the
  * central frame. */
-static void TakeMotions(SrSettings *settings, const Arrangement *arrangement, int anchor) {
+static PetscErrorCode TakeMotions(SrSettings *settings, const Arrangement *arrangement, int anchor) {
   const int K = settings->optics.frame_count;
   const bool median = settings->reference < 0;
-  double *scratch = settings->optics.shifts, origin[2] = {0}; /* the shifts will follow the motions */
+  double origin[2] = {0};
 
+  PetscFunctionBegin;
   settings->found_motion = settings->motion == ASKED_AUTO ? arrangement->kind : arrangement->most;
   for (int k = 0; k < K; k++)
     settings->placed[k] =
@@ -72,14 +93,10 @@ static void TakeMotions(SrSettings *settings, const Arrangement *arrangement, in
   if (!settings->placed[settings->reference]) settings->reference = anchor;
   const Affine back = AffineInverse(MotionTangent(&settings->motions[settings->reference]));
   for (int k = 0; k < K; k++) MotionCompose(back, &settings->motions[k]);
-  for (int a = 0; a < 2 && median; a++) {
-    int count = 0;
-    for (int k = 0; k < K; k++)
-      if (settings->placed[k]) scratch[count++] = ShiftOf(&settings->motions[k]).at[a];
-    origin[a] = Median(count, scratch);
-    origin[a] = (origin[a] + scratch[count / 2]) / 2;
-  }
+  for (int i = 0; i < 2 * K; i++) settings->optics.shifts[i] = ShiftOf(&settings->motions[i / 2]).at[i % 2];
+  if (median) PetscCall(MedianShift(settings, origin));
   for (int k = 0; k < K; k++) MotionCompose(AffineShift(-origin[0], -origin[1]), &settings->motions[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FindMotions(SrSettings *settings, MPI_Comm comm, int anchor) {
@@ -101,9 +118,9 @@ PetscErrorCode FindMotions(SrSettings *settings, MPI_Comm comm, int anchor) {
   if (PetscMin(frames.shape[0], frames.shape[1]) >= LEAST_SIDE)
     PetscCall(PlaceFrames(comm, &frames, anchor, &arrangement));
   if (settings->motion == ASKED_AUTO && arrangement.kind == MOTION_SHIFT) {
-    AmendShifts(settings, &arrangement, anchor);
+    PetscCall(AmendShifts(settings, &arrangement, anchor));
     PetscCall(PetscFree(settings->motions));
-  } else TakeMotions(settings, &arrangement, anchor);
+  } else PetscCall(TakeMotions(settings, &arrangement, anchor));
   PetscCall(PetscFree(arrangement.matched));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -166,9 +183,8 @@ PetscErrorCode LayOutFrames(SrSettings *settings) {
   SetExtent(settings);
   if (!optics->shifts) PetscCall(PetscMalloc1(2 * K, &optics->shifts));
   if (!optics->motions) PetscCall(PetscMalloc1(K, &optics->motions));
-  for (int k = 0; k < K; k++) { /* a frame that is set aside lies idle on the image's corner */
-    optics->motions[k] =
-        IsPlaced(settings, k) ? settings->motions[k] : Shifted(settings, k, settings->corner);
+  for (int k = 0; k < K; k++) { /* a frame that is set aside lies idle on the reference */
+    optics->motions[k] = IsPlaced(settings, k) ? settings->motions[k] : Shifted(settings, k, (double[2]){0});
     MotionCompose(AffineShift(-settings->corner[0], -settings->corner[1]), &optics->motions[k]);
   }
   ShiftsFollowMotions(optics);

@@ -86,7 +86,7 @@ static PetscErrorCode ReadAgainst(int reference, Reading *reading) {
 
 static bool InOneFile(Stack frames, int j, int k) {
   const char *a = StackGetName(frames, j), *b = StackGetName(frames, k), *end = strrchr(a, '[');
-  return end ? strncmp(a, b, end + 1 - a) == 0 : j == k;
+  return end && a[strlen(a) - 1] == ']' ? strncmp(a, b, end + 1 - a) == 0 : j == k;
 }
 
 static bool Overlap(const Motion *a, const Motion *b) {

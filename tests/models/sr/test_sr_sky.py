@@ -183,9 +183,21 @@ def test_bad_coordinates_are_refused_by_name(cards, words, phrase):
     run("sr e0.fits e1.fits e2.fits --motion shift --dry-run")
 
 
+def test_a_tile_of_blank_sky_is_kept():
+    rng, shape = np.random.default_rng(6), (31, 41)
+    for k, north in enumerate([0, 2.3, -1.6, 22, 44]):
+        wcs = pointing(shape, 3 * k, (0, north))
+        write(f"e{k}.fits", wcs, expose(shape, wcs, rng), BUNIT="1e-6 Jy", EXPTIME=k + 1)
+    run(f"sr e0.fits e1.fits e2.fits e3.fits e4.fits --cover all {QUICK}")
+    np.testing.assert_allclose(summary("out")["frame_gains"], 1, atol=0.03)
+    assert "EXPTIME" not in str(summary("out")["model_lines"])
+
+
 def test_a_dry_run_knows_the_mosaic():
     for k in range(3):
         write(f"e{k}.fits", pointing((20, 30), 0, (0, 15 * k)), {"SCI": np.ones((20, 30))})
     assert (
         "field:   100 x 60, from 3 frames" in run("sr e0.fits e1.fits e2.fits --cover all --dry-run").stdout
     )
+    np.savetxt("shifts.txt", [[0, 0], [10, 0], [0, -5]])
+    assert "60 x 70" in run("sr e0.fits e1.fits e2.fits --shifts shifts.txt --cover all --dry-run").stdout
