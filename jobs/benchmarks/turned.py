@@ -28,8 +28,8 @@ def save_frames(degrees: float) -> None:
     np.save("frames.npy", frames + rng.normal(size=np.shape(frames)))
 
 
-def sample(bench: Bench, ranks: int) -> Summary:
-    return estimate(bench, "frames.npy --psf gaussian:1 --sweeps 14 --burn-in 8".split(), ranks)[2]
+def sample(bench: Bench, ranks: int, options: str = "") -> Summary:
+    return estimate(bench, f"frames.npy --psf gaussian:1 --sweeps 10 --burn-in 6 {options}".split(), ranks)[2]
 
 
 def memory(bench: Bench, ranks: int, run: Summary) -> str:
@@ -44,6 +44,7 @@ def turned(bench: Bench) -> list[Row]:
     save_frames(45)
     runs = {ranks: sample(bench, ranks) for ranks in (1, 2)}
     runs[4] = estimate(bench, "frames.npy --psf gaussian:1 --sweeps 1 --burn-in 0".split(), 4)[2]
+    stationary = sample(bench, 2, "--prior laplacian")
     one, two = runs[1]["seconds_per_sweep"], runs[2]["seconds_per_sweep"]
     return [
         Row(
@@ -53,5 +54,6 @@ def turned(bench: Bench) -> list[Row]:
             f"set-up {runs[2]['setup_seconds']:.0f} s",
         ),
         Row("The same, against one rank", f"{one / two:.2f} times"),
+        Row("The same, `--prior laplacian`", f"{stationary['iterations_mean']:.1f} CG steps"),
         Row("Peak memory a rank", "; ".join(memory(bench, ranks, run) for ranks, run in runs.items())),
     ]
