@@ -79,6 +79,7 @@ static void ReadingAt(double place, int n, double sigma, double weights[]) {
             PeriodicBSpline(place - i, n) * inverse[i * n + j] * exp(-lag * lag / (2 * sigma * sigma)) / sum;
 }
 
+/* The blur is round on the scene, with this width in cells. */
 static void AssertDense(Fixture *f, double sigma, Point nudge) {
   const int n[] = {(int)(CELLS[0] * FACTOR[0]), (int)(CELLS[1] * FACTOR[1])};
   double field[MOST], got[MOST], weights[2][32];
@@ -93,7 +94,8 @@ static void AssertDense(Fixture *f, double sigma, Point nudge) {
       const bool kept = RectangleHolds(&KEPT, place) && i[0] < ShapeOf(k)[0] && i[1] < ShapeOf(k)[1];
       double sum = 0;
       for (int a = 0; a < 2; a++)
-        ReadingAt((place.at[a] + nudge.at[a]) * (double)FACTOR[a], n[a], sigma, weights[a]);
+        ReadingAt((place.at[a] + nudge.at[a]) * (double)FACTOR[a], n[a], sigma * (double)FACTOR[a],
+                  weights[a]);
       for (int p = 0; p < n[0] * n[1] && kept; p++)
         sum += weights[0][p / n[1]] * weights[1][p % n[1]] * field[p];
       assert_close(got[Ravel(i, FRAME) * K + k], sum, 1e-10);
@@ -107,15 +109,15 @@ TEST(the_warp_is_the_dense_matrix_wherever_its_pixels_move) {
   const Point nudge = {{-1.55, 1.2}};
   Fixture f;
 
-  Begin(&f, &(Psf){.sigma = {0.8, 0.8}});
-  AssertDense(&f, 0.8, (Point){{0, 0}});
+  Begin(&f, &(Psf){.sigma = {1.5, 1}});
+  AssertDense(&f, 0.5, (Point){{0, 0}});
   AssertAdjoint(WarpGetMatrix(f.warp));
   for (int k = 0; k < K; k++) {
     MotionCompose(AffineShift(nudge.at[0], nudge.at[1]), &f.motions[k]);
     assert_true(WarpReaches(f.warp, k, &f.motions[k]));
   }
   OK(WarpFollow(f.warp, f.motions, NULL));
-  AssertDense(&f, 0.8, nudge);
+  AssertDense(&f, 0.5, nudge);
   MotionCompose(AffineShift(-0.5, 0), f.motions);
   assert_false(WarpReaches(f.warp, 0, f.motions));
   End(&f);
