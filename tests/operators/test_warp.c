@@ -138,7 +138,9 @@ TEST(the_fused_product_is_the_plain_one_and_flux_is_kept) {
   OK(VecDuplicate(f.frames, &weights) || PofStreamFill(PofStreamFromSeed(5), weights) || VecAbs(weights));
   OK(PofTermCreate(H, &term) || PofTermSetComponents(term, K) || PofTermSetWeights(term, weights));
   OK(PofTermGetPrecisions(term, NULL, &own) || PetscArraycpy(own, precisions, K));
-  OK(VecDuplicate(f.x, &plain) || VecDuplicate(f.x, &fused) || VecCopy(f.x, plain) || VecCopy(f.x, fused));
+  OK(VecDuplicate(f.x, &plain));
+  OK(VecDuplicate(f.x, &fused));
+  OK(VecCopy(f.x, plain) || VecCopy(f.x, fused));
   OK(PofTermMultAdd(term, f.x, plain));
   OK(WarpSetWeights(f.warp, K, precisions, weights) || WarpAddNormal(f.warp, f.x, fused));
   assert_close(RelativeDistance(fused, plain), 0, 1e-13);

@@ -52,7 +52,8 @@ PetscErrorCode SimLoad(Sim *sim, Vec flattened, PofGibbs gibbs, Observations *se
   *seen = (Observations){sim->microscope.modulation->H, .layout = {*frame,
                                                                    {frame->cells[0], frame->cells[1], 1},
                                                                    sim->settings->patterns.frame_count,
-                                                                   frame->cells[1]}};
+                                                                   frame->cells[1],
+                                                                   0}};
   PetscCall(MatCreateVecs(seen->H, NULL, &seen->data));
   PetscCall(VecDuplicate(seen->data, &seen->weights));
   PetscCall(VecGetArray(seen->data, &data));
