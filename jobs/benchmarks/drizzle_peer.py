@@ -61,13 +61,20 @@ def ours(bench: Bench, exposures: list[Exposure]) -> tuple[Array, Array, float]:
         units = [fits.ImageHDU(plane, shot.wcs.to_header(), name=name) for name, plane in planes.items()]
         fits.HDUList([fits.PrimaryHDU(), *units]).writeto(f"e{k}.fits", overwrite=True)
     began = time.monotonic()
-    words = [f"e{k}.fits" for k in range(COUNT)] + "--psf gaussian:1 --sweeps 80 --burn-in 20".split()
+    words = [f"e{k}.fits" for k in range(COUNT)] + [
+        "--psf",
+        "gaussian:1",
+        "--sweeps",
+        "80",
+        "--burn-in",
+        "20",
+    ]
     mean, std, _ = estimate(bench, words)
     return mean, std, time.monotonic() - began
 
 
 def theirs(exposures: list[Exposure], pixfrac: float) -> tuple[Array, Array, float]:
-    """Frames weigh alike, since weights that follow the light would bias the stars. Variances are carried along."""
+    """Frames weigh alike, since weights that follow the light would bias the stars."""
     began, grid = time.monotonic(), pointing(2 * FRAME, 0.5, 0, np.zeros(2))
     rows, columns = np.indices((FRAME, FRAME))
     combined = Drizzle(out_shape=(2 * FRAME, 2 * FRAME), disable_ctx=True)

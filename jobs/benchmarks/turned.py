@@ -43,13 +43,14 @@ def turned(bench: Bench) -> list[Row]:
     still = sample(bench, 2)
     save_frames(45)
     runs = {ranks: sample(bench, ranks) for ranks in (1, 2)}
-    runs[4] = estimate(bench, "frames.npy --psf gaussian:1 --sweeps 1 --burn-in 0".split(), 4)[2]
+    runs[4] = estimate(bench, ["frames.npy", "--psf", "gaussian:1", "--sweeps", "1", "--burn-in", "0"], 4)[2]
     stationary = sample(bench, 2, "--prior laplacian")
     one, two = runs[1]["seconds_per_sweep"], runs[2]["seconds_per_sweep"]
     return [
         Row(
             f"{COUNT} frames turned by up to 45°, {SIDE}², 2 ranks",
-            f"{runs[2]['iterations_mean']:.1f} CG steps, against {still['iterations_mean']:.1f} if they only shift; "
+            f"{runs[2]['iterations_mean']:.1f} CG steps, "
+            f"against {still['iterations_mean']:.1f} if they only shift; "
             f"{two:.2f} s a sweep, which is {two / still['seconds_per_sweep']:.2f} times; "
             f"set-up {runs[2]['setup_seconds']:.0f} s",
         ),
