@@ -31,7 +31,7 @@ def files(empty_folder):
     [
         ("absent.npy", ["absent.npy"]),
         ("cut.npy", ["cut.npy"]),
-        ("one.npy narrow.npy", ["narrow.npy", "one.npy"]),
+        ("one.npy narrow.npy --model basic", ["narrow.npy", "one.npy"]),
         ("frames.npy --shifts two.txt", ["two.txt", "2 rows", "3 frames"]),
         ("frames.npy --psf zero.npy", ["zero.npy", "sums to zero"]),
         ("frames.npy --psf 1.5", ["--psf 1.5", "gaussian:1.5"]),

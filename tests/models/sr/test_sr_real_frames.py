@@ -154,7 +154,7 @@ def test_the_verdict_names_the_cause(rng):
     for given, words, cause in (
         (frames, "--shifts shifts.txt", "opposite sign"),
         (frames, "--psf gaussian:2.5", "blur"),
-        (turned, "--psf gaussian:1", "rotate"),
+        (turned, "--psf gaussian:1 --motion shift", "rotate"),
     ):
         resolve(given, words, sweeps=5)
         fit = summary("out")["fit"]
