@@ -4,9 +4,10 @@
 #include "noise/kind.h"
 
 static const double LEAST_LIKENESS =
-    0.4; /* a frame's correlation with the field's, over the median frame's */
-static const double BLANK =
-    0.3; /* of the usual variance: a frame may have so little, if the field has too where it looks */
+    0.4;                           /* a frame's correlation with the field's, over the median frame's */
+static const double BLANK = 0.3;   /* of the usual variance: a tile with less need not follow the field */
+static const double CLOSE = 0.7;   /* the share of a tile's variance that the field must explain, */
+enum { SETTLED_ROUND = 10 };       /* from this round on, for its plain slope to count */
 static const double MIMICRY = 0.5; /* wholly correlated residuals are worth 1 / this many pixels */
 
 /* A frame's weighted sums of 1, p, m, p p, p m and m m, for the prediction p and the corrected frame m. */
@@ -93,15 +94,14 @@ static void SetAside(Noise noise, Exposure *own) {
   const int K = noise->form.layout.frame_count;
   double *likeness = own->scratch;
 
-  for (int k = 0; k < K; k++) likeness[k] = own->sums[k].pp;
+  for (int k = 0; k < K; k++) likeness[k] = own->sums[k].mm;
   const double contrast = MedianFrame(noise, own, likeness);
   for (int k = 0; k < K; k++)
     likeness[k] = own->sums[k].pm / fmax(sqrt(own->sums[k].pp * own->sums[k].mm), 1e-300);
   const double median = MedianFrame(noise, own, likeness);
   for (int k = 0; k < K; k++) {
     const double doubt = 4 / sqrt(own->sums[k].count);
-    const bool blank =
-        own->sums[k].pp < BLANK * contrast && own->sums[k].mm > 0 && own->sums[k].mm < BLANK * contrast;
+    const bool blank = noise->settings.tiled && own->sums[k].mm > 0 && own->sums[k].mm < BLANK * contrast;
     if (own->sums[k].count == 0 || blank || likeness[k] + doubt > LEAST_LIKENESS * median) continue;
     own->sums[k].count = noise->form.gains[k] = 0;
   }
@@ -111,18 +111,28 @@ static double FirstGain(Noise noise, int k) {
   return noise->settings.first_gains ? noise->settings.first_gains[k] : 1;
 }
 
+/* The draw's own noise flattens the slope of m on p, most of all on a tile that shows little. The truth lies
+ * between that slope and the reverse one's, so such a tile moves only to the nearer of those. */
+static double Slope(Noise noise, const Sums *s, int round) {
+  const double least = s->pm / s->pp, greatest = s->mm / s->pm;
+  const bool plain = !noise->settings.tiled || (round >= SETTLED_ROUND && least > CLOSE * greatest);
+
+  return plain ? least : PetscClipInterval(1, least, greatest);
+}
+
 /* The log gains, less their first values, are drawn toward the median by as much as their errors explain
  * their spread (empirical Bayes), so frames of one gain keep it, and so does a scene too flat to tell.
  * Residuals that correlate can mimic a gain, and are worth only a few independent pixels. */
-static void FitGains(Noise noise, Exposure *own, double correlation, double gains[]) {
+static void FitGains(Noise noise, Exposure *own, int round, double correlation, double gains[]) {
   const int K = noise->form.layout.frame_count;
   double spread = 0, count = 0;
 
   for (int k = 0; k < K; k++) {
     const Sums *s = &own->sums[k];
     const bool known = s->count > 2 && s->pm > 0;
-    gains[k] =
-        s->count > 0 ? log(noise->form.gains[k] / FirstGain(noise, k) * (known ? s->pm / s->pp : 1)) : 0;
+    gains[k] = s->count > 0
+                   ? log(noise->form.gains[k] / FirstGain(noise, k) * (known ? Slope(noise, s, round) : 1))
+                   : 0;
     own->errors[k] = known ? fmax(s->mm * s->pp / (s->pm * s->pm) - 1, 1e-300) *
                                  (1 / (s->count - 2) + MIMICRY * PetscSqr(correlation))
                            : INFINITY;
@@ -135,8 +145,7 @@ static void FitGains(Noise noise, Exposure *own, double correlation, double gain
                (spread > 0 ? exp((gains[k] - median) / (1 + own->errors[k] * count / spread)) : 1);
 }
 
-static PetscErrorCode Fit(Noise noise, void *state, PETSC_UNUSED const PofSweep *sweep,
-                          PETSC_UNUSED int round) {
+static PetscErrorCode Fit(Noise noise, void *state, PETSC_UNUSED const PofSweep *sweep, int round) {
   const int K = noise->form.layout.frame_count;
   const NoiseSettings *settings = &noise->settings;
   double *gains = noise->form.gains;
@@ -150,7 +159,7 @@ static PetscErrorCode Fit(Noise noise, void *state, PETSC_UNUSED const PofSweep 
   double *next = own->scratch;
   double correlation = 0;
   if (settings->fits_gains) PetscCall(NoiseMeasureMisfit(noise, NULL, &correlation));
-  if (settings->fits_gains) FitGains(noise, own, correlation, next);
+  if (settings->fits_gains) FitGains(noise, own, round, correlation, next);
   for (int k = 0; k < K; k++) {
     const Sums *s = &own->sums[k];
     if (s->count == 0) continue;

@@ -26,10 +26,11 @@ enum { MAX_NOISE_KINDS = 8 };
 typedef struct {
   Precision gamma_n;
   bool per_frame;
-  bool fits_gains, fits_offsets;           /* under exposure_noise */
-  bool forces_haze, forces_slope;          /* even where the data do not clearly show them */
-  bool knows_slope;                        /* the given weights allow for photons already */
-  double *first_gains;                     /* what the files say of them, or NULL for 1 */
+  bool fits_gains, fits_offsets;  /* under exposure_noise */
+  bool forces_haze, forces_slope; /* even where the data do not clearly show them */
+  bool tiled;                     /* the frames may show different parts of the scene, some of them blank */
+  bool knows_slope;               /* the given weights allow for photons already */
+  double *first_gains;            /* what the files say of them, or NULL for 1 */
   const NoiseKind *kinds[MAX_NOISE_KINDS]; /* in the order of their steps, up to the first NULL */
 } NoiseSettings;
 

@@ -1,7 +1,7 @@
 #include "precondition/stencil.h"
 
 static const double KERNEL_CUT = 2e-3; /* taps below this share of a kernel's largest are dropped */
-static const double COARSE_CUT = 0.1;  /* under the adaptive prior, whose hole is large and inexact anyway */
+static const double COARSE_CUT = 0.03; /* under the adaptive prior, whose hole is large and inexact anyway */
 
 Slab UncoveredCells(const LocalModel *model, int axis) {
   int64_t least = WholeShift(model, 0, axis), greatest = least;

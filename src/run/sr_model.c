@@ -83,6 +83,7 @@ PetscErrorCode ReadNoise(const Options *options, SrSettings *settings) {
   noise->fits_offsets = several && smooth;
   noise->forces_haze = Is(options, "offsets", "smooth");
   noise->forces_slope = Is(options, "noise", "photon");
+  noise->tiled = settings->covers_all || settings->uses_sky;
   noise->knows_slope = settings->burst.power < 0; /* errors or variances, unlike a map of weights */
   if (settings->adaptive && several && !student && !OptionGiven(options, "no-outliers"))
     NoiseAppend(noise, &outlier_noise);

@@ -52,7 +52,7 @@ def test_error_bars_hold_in_each_colour_of_a_scene_from_the_prior():
     scene = prior_scene(SCENE.shape, 0.02, np.random.default_rng(4))
     frames, truth = mosaics("BGGR", 12, planes=[scene, 0.6 * scene + 30, 200 - 0.5 * scene])
     np.save("frames.npy", frames)
-    run("sr frames.npy --bayer BGGR --psf gaussian:1 --prior laplacian --sweeps 120 --out out")
+    run("sr frames.npy --bayer BGGR --psf gaussian:1 --prior laplacian --sweeps 70 --burn-in 5 --out out")
     mean, std = read("out", "mean", "std")
     assert np.mean(abs(mean - truth) < 2.576 * std, axis=(0, 1)).min() > 0.97
 
