@@ -18,24 +18,6 @@ PetscErrorCode UseCholesky(PC solver, bool small) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OrderForStrips(PC solver) {
-  PetscFunctionBegin;
-#if PetscDefined(HAVE_MUMPS)
-  enum { ORDERING = 7, APPROXIMATE_MINIMUM_FILL = 2 };
-  PetscBool factored;
-  Mat factor;
-
-  PetscCall(PetscObjectTypeCompare((PetscObject)solver, PCCHOLESKY, &factored));
-  if (!factored || SizeOf(CommOf(solver)) == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCFactorSetUpMatSolverType(solver));
-  PetscCall(PCFactorGetMatrix(solver, &factor));
-  PetscCall(MatMumpsSetIcntl(factor, ORDERING, APPROXIMATE_MINIMUM_FILL));
-#else
-  (void)solver;
-#endif
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode DirectFactor(Mat A, PC *solver) {
   MatInfo info;
 

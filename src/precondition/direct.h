@@ -11,7 +11,3 @@ PetscErrorCode UseCholesky(PC solver, bool small);
 
 /* Collective. Replaces `*solver`, which may be NULL, with the factor of A. */
 PetscErrorCode DirectFactor(Mat A, PC *solver);
-
-/* After UseCholesky, for a matrix on thin strips: MUMPS then takes a minimum-fill ordering, which it finds
- * far sooner than a dissection. Other solvers are left alone. */
-PetscErrorCode OrderForStrips(PC solver);

@@ -112,16 +112,15 @@ static PetscErrorCode Assemble(Hole hole, const LocalModel *model, const double 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseSolver(PC solver, const LocalModel *model, double unknowns) {
+static PetscErrorCode ChooseSolver(PC solver, int axes, double unknowns) {
   MatInfo info;
   Mat A;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(solver, &A, NULL));
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
-  if (!IsFactored(model->grid.axes, unknowns)) PetscCall(PCSetType(solver, PCGAMG));
+  if (!IsFactored(axes, unknowns)) PetscCall(PCSetType(solver, PCGAMG));
   else PetscCall(UseCholesky(solver, info.nz_used <= LARGEST_REPEATED));
-  if (model->edges) PetscCall(OrderForStrips(solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,7 +142,7 @@ PetscErrorCode HoleCreate(const LocalModel *model, bool with_corner, Hole *handl
     PetscCall(Assemble(hole, model, numbers, size, unknowns));
     PetscCall(VecCreateMPI(grid->comm, size, PETSC_DETERMINE, &hole->residual));
     PetscCall(VecDuplicate(hole->residual, &hole->answer));
-    PetscCall(ChooseSolver(hole->solver, model, unknowns));
+    PetscCall(ChooseSolver(hole->solver, grid->axes, unknowns));
     PetscCall(PCSetFromOptions(hole->solver));
     PetscCall(PCSetUp(hole->solver));
     PetscCall(EventRegister("PofHoleSolve", &hole->event));
