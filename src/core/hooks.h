@@ -15,6 +15,11 @@ PetscErrorCode SamplerSkipNorms(PofSampler sampler);
 /* Collective. Frees CG's work vectors until the next solve, and lends one that is idle until then. */
 PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle);
 
+/* A hook for z = eta + Q v in one pass over the terms, with the context of the others. With no stream, eta is
+ * its mean; a NULL v is zero. It takes the place of the hook that perturbs. */
+typedef PetscErrorCode (*PerturbAboutHook)(void *context, const PofStream *stream, Vec v, Vec z);
+void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook);
+
 PC SamplerPC(PofSampler sampler);
 bool SamplerIsExact(PofSampler sampler);
 bool SamplerHasSolveHook(PofSampler sampler);

@@ -1,6 +1,7 @@
 /* The insides of the core's objects, for the core alone. */
 #pragma once
 
+#include "core/hooks.h"
 #include "core/state.h"
 
 struct PofTermData {
@@ -19,6 +20,7 @@ struct PofSamplerData {
   int references, term_count;
   PofTerm *terms;
   PofSamplerHooks hooks;
+  PerturbAboutHook perturb_about;
   PofSolveHook solve_hook;
   void *solve_context;
   PofSolveSettings settings;
@@ -26,7 +28,7 @@ struct PofSamplerData {
   PetscBool exact;
   Mat Q;
   KSP ksp;
-  Vec centre, z, u, r; /* u and r are made on first use: exact draws need neither */
+  Vec centre, z, u, r; /* u and r are made on first use: exact draws need neither, and a fused hook no r */
   PetscLogEvent perturb_event, test_event;
 };
 

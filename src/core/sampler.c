@@ -26,11 +26,17 @@ static PetscErrorCode Prepare(PofSampler sampler) {
   return sampler->hooks.prepare ? sampler->hooks.prepare(sampler->hooks.context) : PETSC_SUCCESS;
 }
 
-/* Step P: z = eta = sum M' R^-1 zeta, with each zeta ~ N(m, R). */
-static PetscErrorCode Perturb(PofSampler sampler, const PofStream *stream) {
+static PetscErrorCode MakeScratch(PofSampler sampler, Vec *scratch) {
+  return *scratch ? PETSC_SUCCESS : VecDuplicate(sampler->z, scratch);
+}
+
+/* Step P: z = eta + Q v, where eta = sum M' R^-1 zeta, with each zeta ~ N(m, R). A NULL v is zero. */
+static PetscErrorCode Perturb(PofSampler sampler, const PofStream *stream, Vec v) {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(sampler->perturb_event, 0, 0, 0, 0));
-  if (sampler->hooks.perturb) {
+  if (sampler->perturb_about) {
+    PetscCall(sampler->perturb_about(sampler->hooks.context, stream, v, sampler->z));
+  } else if (sampler->hooks.perturb) {
     PetscCall(sampler->hooks.perturb(sampler->hooks.context, stream, sampler->z));
   } else {
     PetscCall(VecSet(sampler->z, 0));
@@ -38,6 +44,11 @@ static PetscErrorCode Perturb(PofSampler sampler, const PofStream *stream) {
       const PofStream own = stream ? PofStreamFork(*stream, k) : (PofStream){{0}};
       PetscCall(PofTermPerturbAdd(sampler->terms[k], stream ? &own : NULL, sampler->z));
     }
+  }
+  if (v && !sampler->perturb_about) {
+    PetscCall(MakeScratch(sampler, &sampler->r));
+    PetscCall(MatMult(sampler->Q, v, sampler->r));
+    PetscCall(VecAXPY(sampler->z, 1, sampler->r));
   }
   PetscCall(PetscLogEventEnd(sampler->perturb_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -62,31 +73,33 @@ static PetscErrorCode Optimize(PofSampler sampler, double tolerance, double enou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MakeScratch(PofSampler sampler) {
+/* z = eta + Q (x - 2 c). The centre c is a fixed first guess at x, and so 2 c is one at u. */
+static PetscErrorCode PerturbAboutDraw(PofSampler sampler, const PofStream *stream, Vec x) {
   PetscFunctionBegin;
-  if (!sampler->u) PetscCall(VecDuplicate(sampler->z, &sampler->u));
-  if (!sampler->r) PetscCall(VecDuplicate(sampler->z, &sampler->r));
+  PetscCall(MakeScratch(sampler, &sampler->u));
+  if (sampler->centre) PetscCall(VecWAXPY(sampler->u, -2, sampler->centre, x));
+  PetscCall(Perturb(sampler, stream, sampler->centre ? sampler->u : x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* z += Q (x - 2 c). The centre c is a fixed first guess at x, and so 2 c is one at u. */
-static PetscErrorCode AddCurrentDraw(PofSampler sampler, Vec x) {
+/* r = z - Q u. CG has kept it, so it costs no product, and can take the place of z. */
+static PetscErrorCode GetResidual(PofSampler sampler, Vec *r) {
+  PetscBool kept;
+
   PetscFunctionBegin;
-  PetscCall(MakeScratch(sampler));
-  if (sampler->centre) PetscCall(VecWAXPY(sampler->u, -2, sampler->centre, x));
-  PetscCall(MatMult(sampler->Q, sampler->centre ? sampler->u : x, sampler->r));
-  PetscCall(VecAXPY(sampler->z, 1, sampler->r));
+  PetscCall(PetscObjectTypeCompare((PetscObject)sampler->ksp, KSPCG, &kept));
+  if (!kept) PetscCall(MakeScratch(sampler, &sampler->r));
+  PetscCall(KSPBuildResidual(sampler->ksp, kept ? sampler->z : NULL, kept ? sampler->z : sampler->r, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Turns u into the step from x to the proposal, and decides on it. */
 static PetscErrorCode TestProposal(PofSampler sampler, PofStream stream, Vec x, PofDraw *draw) {
-  Vec u = sampler->u, r = sampler->r;
+  Vec u = sampler->u, r;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(sampler->test_event, 0, 0, 0, 0));
-  PetscCall(MatMult(sampler->Q, u, r));
-  PetscCall(VecAYPX(r, -1, sampler->z)); /* r = z - Q u, the true residual */
+  PetscCall(GetResidual(sampler, &r));
   if (sampler->centre) PetscCall(VecAXPBYPCZ(u, 2, -2, 1, sampler->centre, x));
   else PetscCall(VecAXPY(u, -2, x));         /* the proposal is u + 2 c - x    */
   PetscCall(VecDot(r, u, &draw->log_ratio)); /* -r'(x - proposal)              */
@@ -106,13 +119,14 @@ PetscErrorCode PofSamplerDraw(PofSampler sampler, PofStream stream, Vec x, PofDr
     PetscCall(sampler->solve_hook(sampler->solve_context, &perturbation, x, &draw->iterations));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(Perturb(sampler, &perturbation)); /* z = eta */
   if (sampler->exact) {
+    PetscCall(Perturb(sampler, &perturbation, NULL)); /* z = eta */
     PetscCall(Optimize(sampler, FIRST_TOLERANCE, 0, DEFAULT_ITERATIONS, x, &draw->iterations, NULL));
   } else if (sampler->settings.skip_the_test) {
+    PetscCall(Perturb(sampler, &perturbation, NULL));
     PetscCall(Optimize(sampler, sampler->tolerance, 0, limit, x, &draw->iterations, NULL));
   } else {
-    PetscCall(AddCurrentDraw(sampler, x)); /* z = Q x + eta */
+    PetscCall(PerturbAboutDraw(sampler, &perturbation, x)); /* z = Q x + eta */
     PetscCall(Optimize(sampler, sampler->tolerance, 0, limit, sampler->u, &draw->iterations, NULL));
     PetscCall(TestProposal(sampler, PofStreamFork(stream, TEST), x, draw));
     if (draw->accepted) PetscCall(VecAXPY(x, 1, sampler->u));
@@ -127,7 +141,7 @@ PetscErrorCode PofSamplerSolve(PofSampler sampler, const PofStream *stream, Vec 
     PetscCall(sampler->solve_hook(sampler->solve_context, stream, x, &(int){0}));
     if (converged) *converged = PETSC_TRUE;
   } else {
-    PetscCall(Perturb(sampler, stream));
+    PetscCall(Perturb(sampler, stream, NULL));
     PetscCall(Optimize(sampler, CONVERGED, 0, CONVERGED_ITERATIONS, x, NULL, converged));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -288,6 +302,8 @@ PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook) { sampler->perturb_about = hook; }
+
 PC SamplerPC(PofSampler sampler) {
   PC pc = NULL;
 
@@ -311,14 +327,13 @@ bool SamplerHasSolveHook(PofSampler sampler) { return sampler->solve_hook; }
 PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, double reduction, double enough,
                                int limit, Vec x) {
   PetscFunctionBegin;
-  PetscCall(MakeScratch(sampler));
+  PetscCall(MakeScratch(sampler, &sampler->u));
   PetscCall(Prepare(sampler));
   PetscCall(KSPSetTolerances(sampler->ksp, reduction, enough, PETSC_MAX_REAL, DEFAULT_ITERATIONS));
   PetscCall(
       KSPSetUp(sampler->ksp)); /* CG sizes its record of eigenvalues once, by the limit that it first sees */
-  PetscCall(Perturb(sampler, stream));
-  PetscCall(MatMult(sampler->Q, x, sampler->r));
-  PetscCall(VecAXPY(sampler->z, -1, sampler->r));                                 /* z = eta - Q x */
+  PetscCall(VecAXPBY(sampler->u, -1, 0, x));
+  PetscCall(Perturb(sampler, stream, sampler->u));                                /* z = eta - Q x */
   PetscCall(Optimize(sampler, reduction, enough, limit, sampler->u, NULL, NULL)); /* Q u = z, roughly */
   PetscCall(VecAXPY(x, 1, sampler->u));
   PetscFunctionReturn(PETSC_SUCCESS);

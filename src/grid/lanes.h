@@ -10,6 +10,8 @@ enum { LANES = 4 };
 typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(8)));
 typedef int64_t LaneBits __attribute__((vector_size(LANES * sizeof(int64_t)), aligned(8)));
 
+typedef double DoublePair __attribute__((vector_size(2 * sizeof(double)), aligned(8)));
+
 /* One complex number in each lane. */
 typedef struct {
   Lanes re, im;

@@ -1,1 +1,1 @@
-program_sources += files('fft.c', 'grid.c', 'spectrum.c', 'window.c')
+program_sources += files('fft.c', 'grid.c', 'spectrum.c', 'transform.c', 'window.c')

@@ -140,6 +140,7 @@ PetscErrorCode SpectrumDestroy(Spectrum **spectrum) {
   PetscFunctionBegin;
   if (!*spectrum) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree2((*spectrum)->kinds, (*spectrum)->scales));
+  PetscCall(WorkspaceFree(&(*spectrum)->workspace));
   PetscCall(PetscFree((*spectrum)->paired));
   PetscCall(VecDestroy(&(*spectrum)->partners));
   PetscCall(VecScatterDestroy(&(*spectrum)->mirror));

@@ -11,8 +11,8 @@
  * ranks. */
 #pragma once
 
-#include "grid/fft.h"
 #include "grid/lanes.h"
+#include "grid/transform.h"
 
 /* A pack's kind says which axes fold in the field's Nyquist frequency there, one bit an axis. */
 enum { PACK_KINDS = 1 << POF_MAX_AXES };
@@ -26,6 +26,7 @@ typedef struct {
   int64_t packs;                   /* this rank's */
   uint8_t *kinds;                  /* of each pack */
   Lanes *scales;                   /* of each pack: 1 or sqrt(2) */
+  Workspace workspace;             /* for all the transforms to and from it */
   /* The stored frequencies whose conjugates are stored too. */
   PetscInt *paired;
   Vec partners;

@@ -54,7 +54,7 @@ PetscErrorCode PosteriorAddCentre(Posterior *posterior, PofGibbs gibbs) {
 
 static PetscErrorCode MakeImage(PETSC_UNUSED const PofSweep *sweep, void *context) {
   const Posterior *posterior = context;
-  return FourierToPixels(posterior->camera->fourier, posterior->x, &posterior->camera->image,
+  return FourierToPixels(posterior->camera->fourier, NO_FILTER, posterior->x, &posterior->camera->image,
                          posterior->image);
 }
 
@@ -65,17 +65,21 @@ PetscErrorCode PosteriorAddImage(Posterior *posterior, PofGibbs gibbs) {
   PetscCall(GridCreateVec(image, 1, &posterior->image));
   PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, posterior->image));
   PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, posterior));
-  PetscCall(DecimationMakeFft(posterior->camera->fourier->phases)); /* planning belongs to the set-up */
+  PetscCall(DecimationPlan(posterior->camera->fourier->phases)); /* planning belongs to the set-up */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PosteriorPerturb(const Posterior *posterior, const PofStream *stream, Vec eta) {
+TermStreams PosteriorStreams(const PofStream *stream) {
   const PofStream parent = stream ? *stream : (PofStream){{0}};
-  const PofStream data = PofStreamFork(parent, DATA_STREAM), prior = PofStreamFork(parent, PRIOR_STREAM);
+  return (TermStreams){PofStreamFork(parent, DATA_STREAM), PofStreamFork(parent, PRIOR_STREAM)};
+}
+
+PetscErrorCode PosteriorPerturb(const Posterior *posterior, const PofStream *stream, Vec eta) {
+  const TermStreams streams = PosteriorStreams(stream);
 
   PetscFunctionBegin;
-  PetscCall(PriorPerturb(posterior->prior, stream ? &prior : NULL, eta));
-  PetscCall(PofTermPerturbAdd(NoiseGetTerm(posterior->noise), stream ? &data : NULL, eta));
+  PetscCall(PriorPerturb(posterior->prior, stream ? &streams.prior : NULL, NULL, eta));
+  PetscCall(PofTermPerturbAdd(NoiseGetTerm(posterior->noise), stream ? &streams.data : NULL, eta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

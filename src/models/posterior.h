@@ -37,6 +37,13 @@ PetscErrorCode PosteriorAddCentre(Posterior *posterior, PofGibbs gibbs);
 /* Makes the image the chain's field, with its moments from the draws. */
 PetscErrorCode PosteriorAddImage(Posterior *posterior, PofGibbs gibbs);
 
+/* The forks of a perturbation's stream. A NULL one gives streams of no use. */
+typedef struct {
+  PofStream data, prior;
+} TermStreams;
+
+TermStreams PosteriorStreams(const PofStream *stream);
+
 /* The sum of the two terms' perturbations, for a sampler's hook. */
 PetscErrorCode PosteriorPerturb(const Posterior *posterior, const PofStream *stream, Vec eta);
 

@@ -70,7 +70,7 @@ PetscErrorCode BuiltInScene(Camera *camera, PofStream stream, Vec x) {
   ForEachCell (i, grid)
     values[GridOffset(grid, i)] = GROUND_LEVEL + CHART_CONTRAST * ChartsAt(&camera->image, i);
   PetscCall(VecRestoreArray(pixels, &values));
-  PetscCall(FourierFromPixels(camera->fourier, pixels, ADD_VALUES, x));
+  PetscCall(FourierFromPixels(camera->fourier, NO_FILTER, pixels, ADD_VALUES, x));
   PetscCall(VecDestroy(&pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -124,7 +124,7 @@ PetscErrorCode SceneFromFile(Camera *camera, Stack image, Vec x) {
   PetscCall(VecGetArray(pixels, &values));
   CallTogether(camera->torus.comm, ReadMirrored(camera, image, values));
   PetscCall(VecRestoreArray(pixels, &values));
-  PetscCall(FourierFromPixels(camera->fourier, pixels, INSERT_VALUES, x));
+  PetscCall(FourierFromPixels(camera->fourier, NO_FILTER, pixels, INSERT_VALUES, x));
   PetscCall(VecDestroy(&pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

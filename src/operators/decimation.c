@@ -53,167 +53,172 @@ PetscErrorCode DecimationSetShifts(Decimation *decimation, const double shifts[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One pack's place in the frames' buffer, where FFTW keeps [frequency][k] as complex numbers. */
+/* What a column's stage works on. */
 typedef struct {
-  int64_t index;
-  int lanes; /* in use */
-  double complex *buffer;
-  const Complexes *ramps_along;
-  const double complex *ramps_across;
+  const Decimation *decimation;
+  Filter filter;
+  bool add;
+  Complexes *values;
+} Pass;
+
+/* One pack's place in a column. */
+typedef struct {
+  int64_t index, line, place;
+  double complex *values; /* of the first frame */
 } Pack;
 
-INLINE Pack PackAt(const Decimation *decimation, int64_t line, int64_t pack) {
-  const Spectrum *spectrum = decimation->spectrum;
-  const int K = decimation->frame_count;
-
-  return (Pack){line * spectrum->line_packs + pack,
-                (int)PetscMin(LANES, spectrum->line_length - pack * LANES),
-                (double complex *)decimation->fft->data + (line * spectrum->line_length + pack * LANES) * K,
-                decimation->ramps_along + pack * K, decimation->ramps_across + line * K};
+INLINE int64_t LinesIn(const Spectrum *spectrum) {
+  return spectrum->grid.axes == 2 ? 1 : spectrum->grid.cells[0];
 }
 
-INLINE Complexes Ramp(Pack pack, int k) {
-  return Times(pack.ramps_along[k], SplatComplex(pack.ramps_across[k]));
+#define ForEachPack(pack, spectrum, column)                                                                  \
+  for (Pack pack = {(column).number * LinesIn(spectrum) * (spectrum)->line_packs,                            \
+                    (column).number * LinesIn(spectrum), 0, (column).values};                                \
+       (pack).line < ((column).number + 1) * LinesIn(spectrum); (pack).line++)                               \
+    for ((pack).place = 0; (pack).place < (spectrum)->line_packs;                                            \
+         (pack).place++, (pack).index++, (pack).values += LANES)
+
+INLINE Complexes Ramp(const Decimation *decimation, Pack pack, int K, int k) {
+  return Times(decimation->ramps_along[pack.place * K + k],
+               SplatComplex(decimation->ramps_across[pack.line * K + k]));
 }
 
-INLINE void StoreLanes(Complexes packed, int lanes, int stride, double complex to[]) {
-  if (lanes == LANES)
-    for (int lane = 0; lane < LANES; lane++)
-      to[lane * stride] = __builtin_complex(packed.re[lane], packed.im[lane]);
-  else
-    for (int lane = 0; lane < lanes; lane++)
-      to[lane * stride] = __builtin_complex(packed.re[lane], packed.im[lane]);
+INLINE void StoreLanes(Complexes packed, double complex to[LANES]) {
+  ((Lanes *)to)[0] = __builtin_shufflevector(packed.re, packed.im, 0, 4, 1, 5);
+  ((Lanes *)to)[1] = __builtin_shufflevector(packed.re, packed.im, 2, 6, 3, 7);
 }
 
-/* Lanes not in use repeat the first; their ramp is zero. */
-INLINE Complexes LoadLanes(int lanes, int stride, const double complex from[]) {
-  const double complex a = from[0], b = from[lanes > 1 ? stride : 0], c = from[lanes > 2 ? 2 * stride : 0],
-                       d = from[lanes > 3 ? 3 * stride : 0];
-  return (Complexes){{creal(a), creal(b), creal(c), creal(d)}, {cimag(a), cimag(b), cimag(c), cimag(d)}};
+INLINE Complexes LoadLanes(const double complex from[LANES]) {
+  const Lanes low = ((const Lanes *)from)[0], high = ((const Lanes *)from)[1];
+  return (Complexes){__builtin_shufflevector(low, high, 0, 2, 4, 6),
+                     __builtin_shufflevector(low, high, 1, 3, 5, 7)};
 }
 
-INLINE void UnrampPack(const Decimation *decimation, Pack pack, Complexes y[restrict]) {
-  const Lanes scale = decimation->spectrum->scales[pack.index];
-  const int K = decimation->frame_count;
+INLINE void FoldPacks(int P, int K, Pass pass, Column column) {
+  const Decimation *decimation = pass.decimation;
+  const Complexes *h = decimation->transfer, *x = pass.values;
+  Complexes few[FEW_ALIASES], *restrict blurred = P <= FEW_ALIASES ? few : decimation->scratch;
 
-  for (int k = 0; k < K; k++)
-    y[k] = Scaled(scale, Times(Conjugate(Ramp(pack, k)), LoadLanes(pack.lanes, K, pack.buffer + k)));
-}
-
-#define ForEachPack(pack, decimation)                                                                        \
-  for (int64_t line_ = 0; line_ < (decimation)->spectrum->lines.count; line_++)                              \
-    for (int64_t place_ = 0; place_ < (decimation)->spectrum->line_packs; place_++)                          \
-      for (Pack pack = PackAt(decimation, line_, place_); (pack).lanes; (pack).lanes = 0)
-
-INLINE void FoldPacks(int P, int K, const Decimation *decimation, const Complexes x[]) {
-  const Complexes *h = decimation->transfer;
-  Complexes *restrict blurred = decimation->scratch;
-
-  ForEachPack (pack, decimation) {
-    const Lanes unscale = 1 / decimation->spectrum->scales[pack.index];
+  ForEachPack (pack, decimation->spectrum, column) {
+    const Lanes scale = pass.filter.scale / decimation->spectrum->scales[pack.index];
     const Complexes *E = MixingOf(decimation, pack.index);
     for (int64_t a = 0, i = pack.index * P; a < P; a++, i++)
-      blurred[a] = Scaled(unscale, h ? Times(h[i], x[i]) : x[i]);
+      blurred[a] =
+          Scaled(pass.filter.factors ? scale * pass.filter.factors[i] : scale, h ? Times(h[i], x[i]) : x[i]);
     for (int k = 0; k < K; k++)
-      StoreLanes(Times(Ramp(pack, k), MixAliases(E, P, k, blurred)), pack.lanes, K, pack.buffer + k);
+      StoreLanes(Times(Ramp(decimation, pack, K, k), MixAliases(E, P, k, blurred)),
+                 pack.values + k * column.size);
   }
 }
 
-INLINE void UnfoldPacks(int P, int K, const Decimation *decimation, bool add, Complexes x[]) {
+INLINE void UnfoldPacks(int P, int K, Pass pass, Column column) {
+  const Decimation *decimation = pass.decimation;
   const Complexes *h = decimation->transfer;
-  Complexes *restrict y = decimation->scratch;
+  Complexes few[FEW_ALIASES], *restrict sums = P <= FEW_ALIASES ? few : decimation->scratch, *x = pass.values;
 
-  ForEachPack (pack, decimation) {
+  ForEachPack (pack, decimation->spectrum, column) {
+    const Lanes scale = pass.filter.scale * decimation->spectrum->scales[pack.index];
     const Complexes *E = MixingOf(decimation, pack.index);
-    UnrampPack(decimation, pack, y);
+    for (int a = 0; a < P; a++) sums[a] = SplatComplex(0);
+    for (int k = 0; k < K; k++) {
+      const Complexes y =
+          Times(Conjugate(Ramp(decimation, pack, K, k)), LoadLanes(pack.values + k * column.size));
+      for (int a = 0; a < P; a++) sums[a] = PlusTimes(sums[a], Conjugate(E[k * P + a]), y);
+    }
     for (int64_t a = 0, i = pack.index * P; a < P; a++, i++) {
-      const Complexes mixed = MixFrames(E, P, K, (int)a, y),
-                      value = h ? Times(Conjugate(h[i]), mixed) : mixed;
-      x[i] = add ? Plus(x[i], value) : value;
+      const Complexes value = Scaled(pass.filter.factors ? scale * pass.filter.factors[i] : scale,
+                                     h ? Times(Conjugate(h[i]), sums[a]) : sums[a]);
+      x[i] = pass.add ? Plus(x[i], value) : Copied(value);
     }
   }
 }
 
-VECTORISED static void Fold(const Decimation *decimation, const Complexes x[]) {
-  const int P = decimation->spectrum->aliases, K = decimation->frame_count;
-
-  if (P == 1 && K == 1) FoldPacks(1, 1, decimation, x);
-  else if (P == 4 && K == 4) FoldPacks(4, 4, decimation, x);
-  else WithAliasCount(P, FoldPacks, K, decimation, x);
+VECTORISED static void Fold(const void *context, Column column) {
+  const Pass *pass = context;
+  WithAliasCount(pass->decimation->spectrum->aliases, FoldPacks, pass->decimation->frame_count, *pass,
+                 column);
 }
 
-VECTORISED static void Unfold(const Decimation *decimation, bool add, Complexes x[]) {
-  WithAliasCount(decimation->spectrum->aliases, UnfoldPacks, decimation->frame_count, decimation, add, x);
+VECTORISED static void Unfold(const void *context, Column column) {
+  const Pass *pass = context;
+  WithAliasCount(pass->decimation->spectrum->aliases, UnfoldPacks, pass->decimation->frame_count, *pass,
+                 column);
 }
 
-VECTORISED static void UnrampAll(const Decimation *decimation, Complexes spectra[]) {
-  ForEachPack (pack, decimation) UnrampPack(decimation, pack, spectra + pack.index * decimation->frame_count);
-}
+VECTORISED static void Keep(const void *context, Column column) {
+  const Pass *pass = context;
+  const int K = pass->decimation->frame_count;
 
-void DecimationUnramp(const Decimation *decimation, Complexes spectra[]) { UnrampAll(decimation, spectra); }
-
-PetscErrorCode DecimationMakeFft(Decimation *decimation) {
-  PetscFunctionBegin;
-  if (!decimation->fft)
-    PetscCall(
-        FftCreate(&decimation->spectrum->grid, decimation->frame_count, decimation->use, &decimation->fft));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DecimationToFrames(Decimation *decimation, Vec x) {
-  const Complexes *coefficients;
-
-  PetscFunctionBegin;
-  PetscCall(DecimationMakeFft(decimation));
-  PetscCall(PetscLogEventBegin(decimation->event, 0, 0, 0, 0));
-  PetscCall(GetComplexesRead(x, &coefficients));
-  Fold(decimation, coefficients);
-  PetscCall(RestoreComplexesRead(x, &coefficients));
-  PetscCall(PetscLogEventEnd(decimation->event, 0, 0, 0, 0));
-  PetscCall(FftInverse(decimation->fft));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DecimationFromFrames(Decimation *decimation, InsertMode mode, Vec x) {
-  Complexes *coefficients;
-
-  PetscFunctionBegin;
-  PetscCall(FftForward(decimation->fft));
-  PetscCall(PetscLogEventBegin(decimation->event, 0, 0, 0, 0));
-  PetscCall(GetComplexes(x, &coefficients));
-  Unfold(decimation, mode == ADD_VALUES, coefficients);
-  PetscCall(RestoreComplexes(x, &coefficients));
-  /* Rounding leaves a part that no real field has. CG cannot remove it, and under a large mean it is not
-   * small. */
-  PetscCall(SpectrumSymmetrise(decimation->spectrum, x));
-  PetscCall(PetscLogEventEnd(decimation->event, 0, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* precisions[j] is that of the frame at place j of a line. */
-VECTORISED static void WeighLines(const Fft *fft, const double *restrict precisions,
-                                  const double *restrict weights) {
-  for (int64_t line = 0; line < fft->line_count; line++) {
-    double *restrict values = FftLine(fft, line);
-    for (int64_t j = 0; j < fft->line_length; j++)
-      values[j] *= precisions[j] * weights[line * fft->line_length + j];
+  ForEachPack (pack, pass->decimation->spectrum, column) {
+    for (int k = 0; k < K; k++) pass->values[pack.index * K + k] = LoadLanes(pack.values + k * column.size);
   }
 }
 
-PetscErrorCode DecimationAddNormal(Decimation *decimation, int count, const double precisions[], Vec weights,
-                                   Vec x, Vec y) {
-  const double *w;
-  double *along;
+VECTORISED static void Unramp(const Decimation *decimation, const Complexes from[], Complexes to[]) {
+  const Spectrum *spectrum = decimation->spectrum;
+  const int K = decimation->frame_count;
+
+  for (Pack pack = {0}; pack.line < spectrum->lines.count; pack.line++)
+    for (pack.place = 0; pack.place < spectrum->line_packs; pack.place++, pack.index++)
+      for (int k = 0; k < K; k++)
+        to[pack.index * K + k] =
+            Scaled(spectrum->scales[pack.index],
+                   Times(Conjugate(Ramp(decimation, pack, K, k)), from[pack.index * K + k]));
+}
+
+void DecimationUnramp(const Decimation *decimation, const Complexes from[], Complexes to[]) {
+  Unramp(decimation, from, to);
+}
+
+PetscErrorCode DecimationPlan(Decimation *decimation) {
+  Spectrum *spectrum = decimation->spectrum;
 
   PetscFunctionBegin;
-  PetscCall(DecimationToFrames(decimation, x));
-  PetscCall(PetscMalloc1(decimation->fft->line_length, &along));
-  for (int64_t j = 0; j < decimation->fft->line_length; j++) along[j] = precisions[j % count];
-  PetscCall(VecGetArrayRead(weights, &w));
-  WeighLines(decimation->fft, along, w);
-  PetscCall(VecRestoreArrayRead(weights, &w));
-  PetscCall(PetscFree(along));
-  PetscCall(DecimationFromFrames(decimation, ADD_VALUES, y));
+  if (!decimation->transform)
+    PetscCall(TransformCreate(&spectrum->grid, decimation->frame_count, decimation->use, &spectrum->workspace,
+                              &decimation->transform));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DecimationToFrames(Decimation *decimation, Filter filter, Vec x) {
+  Pass pass = {decimation, filter, false, NULL};
+
+  PetscFunctionBegin;
+  PetscCall(DecimationPlan(decimation));
+  PetscCall(GetComplexesRead(x, &pass.values));
+  PetscCall(TransformFromColumns(decimation->transform, Fold, &pass));
+  PetscCall(RestoreComplexesRead(x, &pass.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DecimationFromFrames(Decimation *decimation, Filter filter, InsertMode mode, Vec x) {
+  Pass pass = {decimation, filter, mode == ADD_VALUES, NULL};
+
+  PetscFunctionBegin;
+  PetscCall(GetComplexes(x, &pass.values));
+  PetscCall(TransformToColumns(decimation->transform, Unfold, &pass));
+  PetscCall(RestoreComplexes(x, &pass.values));
+  /* Rounding leaves a part that no real field has. CG cannot remove it, and under a large mean it is not
+   * small. */
+  PetscCall(SpectrumSymmetrise(decimation->spectrum, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Load(Decimation *decimation, Vec frames) {
+  const double *values;
+
+  PetscFunctionBegin;
+  PetscCall(DecimationPlan(decimation));
+  PetscCall(VecGetArrayRead(frames, &values));
+  PetscCall(TransformLoad(decimation->transform, values));
+  PetscCall(VecRestoreArrayRead(frames, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DecimationTransform(Decimation *decimation, Vec frames, Complexes spectra[]) {
+  PetscFunctionBegin;
+  PetscCall(Load(decimation, frames));
+  PetscCall(TransformToColumns(decimation->transform, Keep, &(Pass){decimation, .values = spectra}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,24 +228,20 @@ static PetscErrorCode Multiply(Mat H, Vec x, Vec y) {
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(H, &decimation));
-  PetscCall(DecimationToFrames(decimation, x));
+  PetscCall(DecimationToFrames(decimation, NO_FILTER, x));
   PetscCall(VecGetArrayWrite(y, &frames));
-  FftStore(decimation->fft, frames);
+  PetscCall(TransformStore(decimation->transform, frames));
   PetscCall(VecRestoreArrayWrite(y, &frames));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MultiplyAdjoint(Mat H, Vec y, Vec x) {
   Decimation *decimation;
-  const double *frames;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(H, &decimation));
-  PetscCall(DecimationMakeFft(decimation));
-  PetscCall(VecGetArrayRead(y, &frames));
-  FftLoad(decimation->fft, frames);
-  PetscCall(VecRestoreArrayRead(y, &frames));
-  PetscCall(DecimationFromFrames(decimation, INSERT_VALUES, x));
+  PetscCall(Load(decimation, y));
+  PetscCall(DecimationFromFrames(decimation, NO_FILTER, INSERT_VALUES, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,15 +258,14 @@ PetscErrorCode DecimationCreate(Spectrum *spectrum, const Complexes transfer[], 
   *handle = decimation;
   *decimation = (Decimation){.spectrum = spectrum, .frame_count = K, .transfer = transfer};
   PetscCall(PetscCalloc4((size_t)PACK_KINDS * K * P, &decimation->mixing, spectrum->line_packs * K,
-                         &decimation->ramps_along, spectrum->lines.count * K, &decimation->ramps_across,
-                         P + K, &decimation->scratch));
+                         &decimation->ramps_along, spectrum->lines.count * K, &decimation->ramps_across, P,
+                         &decimation->scratch));
   PetscCall(PetscCalloc1(K * grid->axes, &zeros));
   PetscCall(DecimationSetShifts(decimation, zeros));
   PetscCall(PetscFree(zeros));
   PetscCall(ShellCreate(grid->comm, (PetscInt)(GridLocalSize(grid) * K),
                         (PetscInt)(SpectrumCount(spectrum) * COMPLEXES_DOUBLES), decimation, Multiply,
                         MultiplyAdjoint, &decimation->H));
-  PetscCall(EventRegister("PofFoldAliases", &decimation->event));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -276,7 +276,7 @@ PetscErrorCode DecimationDestroy(Decimation **handle) {
   if (!decimation) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(
       PetscFree4(decimation->mixing, decimation->ramps_along, decimation->ramps_across, decimation->scratch));
-  PetscCall(FftDestroy(&decimation->fft));
+  PetscCall(TransformDestroy(&decimation->transform));
   PetscCall(MatDestroy(&decimation->H));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);

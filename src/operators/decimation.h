@@ -17,10 +17,9 @@ typedef struct {
   Complexes *ramps_along;       /* [pack of a line][k] */
   double complex *ramps_across; /* [line][k] */
   Complexes *scratch;
-  Fft *fft; /* the frames' buffer; see DecimationMakeFft */
+  Transform transform; /* of the frames; see DecimationPlan */
   FftUse use;
   Mat H; /* its rows are the grid's cells, with one component a frame */
-  PetscLogEvent event;
 } Decimation;
 
 /* Collective. The spectrum and the transfer function must outlive it. The shifts start at 0. */
@@ -31,29 +30,35 @@ PetscErrorCode DecimationDestroy(Decimation **decimation);
 /* shifts[k * axes + a], in frame pixels. */
 PetscErrorCode DecimationSetShifts(Decimation *decimation, const double shifts[]);
 
-/* Collective. y += H' diag(precision weights) H x, without leaving the FFT's buffer. There is one precision,
- * or one a frame. */
-PetscErrorCode DecimationAddNormal(Decimation *decimation, int count, const double precisions[], Vec weights,
-                                   Vec x, Vec y);
+/* Collective. Plans the transform if that has not been done. Each product does so when it must. */
+PetscErrorCode DecimationPlan(Decimation *decimation);
 
-/* The halves of H and of its adjoint, for fused products. All collective. */
+/* Real factors on a spectrum, which a product applies in passing. NULL factors are all 1. */
+typedef struct {
+  double scale;
+  const Lanes *factors;
+} Filter;
 
-/* Makes the frames' buffer if there is none; FftDestroy(&decimation->fft) gives its memory back. */
-PetscErrorCode DecimationMakeFft(Decimation *decimation);
+#define NO_FILTER ((Filter){1, NULL})
 
-/* Leaves H x in the buffer. */
-PetscErrorCode DecimationToFrames(Decimation *decimation, Vec x);
+/* The halves of H and of its adjoint, for fused products: a pass over the transform's rows follows the first,
+ * or goes before the second. The second gives x = filter H' (those rows), or adds that. Both collective. */
+PetscErrorCode DecimationToFrames(Decimation *decimation, Filter filter, Vec x);
+PetscErrorCode DecimationFromFrames(Decimation *decimation, Filter filter, InsertMode mode, Vec x);
 
-/* x = H' (the buffer), or x += that. It uses up the buffer. */
-PetscErrorCode DecimationFromFrames(Decimation *decimation, InsertMode mode, Vec x);
+/* Collective. The frames' spectra, as spectra[pack][k]. They do not depend on the shifts. */
+PetscErrorCode DecimationTransform(Decimation *decimation, Vec frames, Complexes spectra[]);
 
-/* After FftForward: the frames' unitary spectra with their ramps taken off, as spectra[pack][k]. */
-void DecimationUnramp(const Decimation *decimation, Complexes spectra[]);
+/* Makes those unitary, and takes their ramps off. `to` may be `from`. */
+void DecimationUnramp(const Decimation *decimation, const Complexes from[], Complexes to[]);
 
 INLINE const Complexes *MixingOf(const Decimation *decimation, int64_t pack) {
   const Spectrum *spectrum = decimation->spectrum;
   return decimation->mixing + spectrum->kinds[pack] * decimation->frame_count * spectrum->aliases;
 }
+
+/* Arrays for up to this many aliases stay on the stack, and so may live in registers. */
+enum { FEW_ALIASES = 4 };
 
 /* Calls an INLINE kernel(P, ...), with the number of aliases P a constant for the common factors. */
 #define WithAliasCount(count, kernel, ...)                                                                   \

@@ -1,54 +1,62 @@
 #include "operators/fourier.h"
 
-/* A run of pixels is whole cells of d pixels each. */
-INLINE void CopyRun(int64_t d, int batch, int64_t length, bool to_pixels, double *restrict buffer,
-                    double *restrict run) {
-  for (int64_t j = 0; j < length; j += d, buffer += batch)
-    for (int64_t p = 0; p < d; p++) {
-      if (to_pixels) run[j + p] = buffer[p];
-      else buffer[p] = run[j + p];
-    }
-}
+typedef struct {
+  const Grid *cells, *corner;
+  double *pixels; /* in the corner, in C order */
+} Pixels;
 
-/* Copies between the FFT's buffer, where a cell's phases are adjacent, and pixels in C order. */
-static void Interleave(const Fft *fft, const Grid *corner, bool to_pixels, double pixels[]) {
-  const Grid *grid = &fft->grid;
-  const int last = grid->axes - 1;
-  const int64_t d = grid->factor[last], length = corner->cells[last];
-  const Index lines = {corner->rows.count, last == 2 ? corner->cells[1] : 1, 1};
+/* Copies between a row of one phase, or of two that are side by side, and the pixels. */
+static void CopyPhases(const Pixels *to, Row row, int stride, bool store) {
+  const Grid *cells = to->cells, *corner = to->corner;
+  const int64_t *d = cells->factor, last = cells->axes - 1, length = corner->cells[last] / d[last];
+  const Index phase = {row.first / (d[1] * d[2]), row.first / d[2] % d[1], row.first % d[2]};
 
-  ForEachBelow (i, lines) {
-    const int64_t line =
-        last == 2 ? i[0] / grid->factor[0] * grid->cells[1] + i[1] / grid->factor[1] : i[0] / grid->factor[0];
-    const Index phase = {i[0] % grid->factor[0], i[1] % grid->factor[1], 0};
-    double *restrict buffer = FftLine(fft, line) + Ravel(phase, grid->factor);
-    double *restrict run = pixels + Ravel(i, corner->cells);
-    if (fft->batch == 1) memcpy(to_pixels ? run : buffer, to_pixels ? buffer : run, length * sizeof *run);
-    else if (d == 2) CopyRun(2, fft->batch, length, to_pixels, buffer, run);
-    else CopyRun(d, fft->batch, length, to_pixels, buffer, run);
+  if (row.number * d[0] >= corner->rows.count) return;
+  for (int64_t line = 0; line < (last == 2 ? corner->cells[1] / d[1] : 1); line++) {
+    double *run = to->pixels + Ravel((Index){row.number * d[0] + phase[0], line * d[1] + phase[1], phase[2]},
+                                     corner->cells);
+    if (stride == row.count)
+      (store ? RowStore(row, length, d[last], run) : RowLoad(row, length, d[last], run));
+    else
+      for (int64_t j = 0; j < length; j++) {
+        if (store) run[j * d[last]] = row.values[j * stride];
+        else row.values[j * stride] = run[j * d[last]];
+      }
+    row.values += cells->cells[last] * stride;
   }
 }
 
-PetscErrorCode FourierToPixels(Fourier *fourier, Vec x, const Grid *corner, Vec pixels) {
-  double *values;
+static void CopyRow(const Pixels *pixels, Row row, bool store) {
+  const bool apart = row.count == 2 && (row.first + 1) % pixels->cells->factor[1] == 0;
+
+  if (!apart) CopyPhases(pixels, row, row.count, store);
+  for (int i = 0; i < 2 && apart; i++)
+    CopyPhases(pixels, (Row){row.number, row.first + i, 1, row.values + i}, 2, store);
+}
+
+static void StoreRow(const void *pixels, Row row) { CopyRow(pixels, row, true); }
+static void LoadRow(const void *pixels, Row row) { CopyRow(pixels, row, false); }
+
+PetscErrorCode FourierToPixels(Fourier *fourier, Filter filter, Vec x, const Grid *corner, Vec pixels) {
+  Pixels to = {&fourier->phases->spectrum->grid, corner, NULL};
 
   PetscFunctionBegin;
-  PetscCall(DecimationToFrames(fourier->phases, x));
-  PetscCall(VecGetArrayWrite(pixels, &values));
-  Interleave(fourier->phases->fft, corner, true, values);
-  PetscCall(VecRestoreArrayWrite(pixels, &values));
+  PetscCall(DecimationToFrames(fourier->phases, filter, x));
+  PetscCall(VecGetArrayWrite(pixels, &to.pixels));
+  PetscCall(TransformRows(fourier->phases->transform, ROWS_READ, StoreRow, &to));
+  PetscCall(VecRestoreArrayWrite(pixels, &to.pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FourierFromPixels(Fourier *fourier, Vec pixels, InsertMode mode, Vec x) {
-  const double *values;
+PetscErrorCode FourierFromPixels(Fourier *fourier, Filter filter, Vec pixels, InsertMode mode, Vec x) {
+  Pixels from = {&fourier->phases->spectrum->grid, &fourier->pixels, NULL};
 
   PetscFunctionBegin;
-  PetscCall(DecimationMakeFft(fourier->phases));
-  PetscCall(VecGetArrayRead(pixels, &values));
-  Interleave(fourier->phases->fft, &fourier->pixels, false, (double *)values);
-  PetscCall(VecRestoreArrayRead(pixels, &values));
-  PetscCall(DecimationFromFrames(fourier->phases, mode, x));
+  PetscCall(DecimationPlan(fourier->phases));
+  PetscCall(VecGetArrayRead(pixels, (const double **)&from.pixels));
+  PetscCall(TransformRows(fourier->phases->transform, ROWS_WRITE, LoadRow, &from));
+  PetscCall(VecRestoreArrayRead(pixels, (const double **)&from.pixels));
+  PetscCall(DecimationFromFrames(fourier->phases, filter, mode, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,7 +65,7 @@ static PetscErrorCode Multiply(Mat F, Vec x, Vec pixels) {
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(F, &fourier));
-  PetscCall(FourierToPixels(fourier, x, &fourier->pixels, pixels));
+  PetscCall(FourierToPixels(fourier, NO_FILTER, x, &fourier->pixels, pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,7 +74,7 @@ static PetscErrorCode MultiplyAdjoint(Mat F, Vec pixels, Vec x) {
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(F, &fourier));
-  PetscCall(FourierFromPixels(fourier, pixels, INSERT_VALUES, x));
+  PetscCall(FourierFromPixels(fourier, NO_FILTER, pixels, INSERT_VALUES, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

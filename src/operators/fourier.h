@@ -21,8 +21,8 @@ PetscErrorCode PhasesCreate(Spectrum *spectrum, const Complexes transfer[], Deci
 /* Their shifts, as [phase][axis]. It does not communicate. */
 void PhaseShifts(const Grid *grid, double shifts[]);
 
-/* The field's pixels in `corner`, which is a GridCrop of `pixels` to whole cells. */
-PetscErrorCode FourierToPixels(Fourier *fourier, Vec x, const Grid *corner, Vec pixels);
+/* The filtered field's pixels in `corner`, which is a GridCrop of `pixels` to whole cells. */
+PetscErrorCode FourierToPixels(Fourier *fourier, Filter filter, Vec x, const Grid *corner, Vec pixels);
 
-/* x = F' pixels, or x += that. */
-PetscErrorCode FourierFromPixels(Fourier *fourier, Vec pixels, InsertMode mode, Vec x);
+/* x = filter F' pixels, or x += that. */
+PetscErrorCode FourierFromPixels(Fourier *fourier, Filter filter, Vec pixels, InsertMode mode, Vec x);

@@ -1,15 +1,11 @@
 #include "operators/fractional.h"
 
-static PetscErrorCode Filter(const Fractional *fractional, double scale, Vec x, Vec y) {
-  return ScaleSpectrum(fractional->fourier->phases->spectrum, scale, fractional->filter, x, y);
-}
-
 static PetscErrorCode Multiply(Mat filter, Vec x, Vec y) {
   Fractional *fractional;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(filter, &fractional));
-  PetscCall(Filter(fractional, 1, x, y));
+  PetscCall(ScaleSpectrum(fractional->fourier->phases->spectrum, 1, fractional->filter, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,7 +38,7 @@ PetscErrorCode FractionalCreate(Fourier *fourier, Fractional **handle, Mat *D) {
   fractional->fourier = fourier;
   edges.cells[2] = DIRECTIONS;
   PetscCall(PetscMalloc1(count, &fractional->filter));
-  PetscCall(MatCreateVecs(fourier->F, &fractional->filtered, &fractional->pixels));
+  PetscCall(MatCreateVecs(fourier->F, NULL, &fractional->pixels));
   PetscCall(VecDuplicate(fractional->pixels, &fractional->product));
   PetscCall(HaloCreate(&fourier->pixels, 1, &fractional->rows));
   PetscCall(HaloCreate(&fourier->pixels, 1, &fractional->weights[0]));
@@ -62,7 +58,7 @@ PetscErrorCode FractionalDestroy(Fractional **handle) {
   if (!fractional) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HaloDestroy(&fractional->rows));
   for (int i = 0; i < 2; i++) PetscCall(HaloDestroy(&fractional->weights[i]));
-  PetscCall(DestroyVecs(&fractional->filtered, &fractional->pixels, &fractional->product));
+  PetscCall(DestroyVecs(&fractional->pixels, &fractional->product));
   PetscCall(PetscFree(fractional->filter));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,23 +98,75 @@ VECTORISED static void SumRows(const Halo *pixels, const Halo *weights, double y
   }
 }
 
-PetscErrorCode FractionalNormal(Fractional *fractional, double scale, int components, const double weights[],
-                                Vec x, Vec y) {
-  Halo *around = &fractional->weights[components > 1];
+/* product = G' diag(weights) G F f x, and leaves the weights in their halo. A NULL x is zero. */
+static PetscErrorCode Weigh(Fractional *fractional, Halo *around, const double weights[], Vec x) {
+  Fourier *fourier = fractional->fourier;
   const double *pixels;
   double *product;
 
   PetscFunctionBegin;
-  PetscCall(Filter(fractional, 1, x, fractional->filtered));
-  PetscCall(MatMult(fractional->fourier->F, fractional->filtered, fractional->pixels));
+  PetscCall(HaloFill(around, weights));
+  if (!x) PetscFunctionReturn(VecSet(fractional->product, 0));
+  PetscCall(
+      FourierToPixels(fourier, (Filter){1, fractional->filter}, x, &fourier->pixels, fractional->pixels));
   PetscCall(VecGetArrayRead(fractional->pixels, &pixels));
   PetscCall(VecGetArrayWrite(fractional->product, &product));
   PetscCall(HaloFill(&fractional->rows, pixels));
-  PetscCall(HaloFill(around, weights));
   SumRows(&fractional->rows, around, product);
   PetscCall(VecRestoreArrayWrite(fractional->product, &product));
   PetscCall(VecRestoreArrayRead(fractional->pixels, &pixels));
-  PetscCall(MatMultTranspose(fractional->fourier->F, fractional->product, fractional->filtered));
-  PetscCall(Filter(fractional, scale, fractional->filtered, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FilterBack(Fractional *fractional, double scale, Vec y) {
+  return FourierFromPixels(fractional->fourier, (Filter){scale, fractional->filter}, fractional->product,
+                           INSERT_VALUES, y);
+}
+
+PetscErrorCode FractionalNormal(Fractional *fractional, double scale, int components, const double weights[],
+                                Vec x, Vec y) {
+  PetscFunctionBegin;
+  PetscCall(Weigh(fractional, &fractional->weights[components > 1], weights, x));
+  PetscCall(FilterBack(fractional, scale, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* product += G' sqrt(scale weights) epsilon. A row's differences reach the next, so each rank also draws
+ * those of the row before its first. */
+VECTORISED static void AddNoise(const Grid *pixels, const Halo *weights, double scale, PofStream stream,
+                                double noise[restrict], double product[restrict]) {
+  const int64_t n = pixels->cells[1], size = n * DIRECTIONS;
+
+  for (int64_t i = -1; i < pixels->rows.count; i++) {
+    const double *w = HaloRow(weights, i);
+    PofStreamNormals(stream, Wrap(pixels->rows.first + i, pixels->cells[0]) * size, size, noise);
+    for (int64_t j = 0; j < size; j += DIRECTIONS)
+      for (int d = 0; d < DIRECTIONS; d++) noise[j + d] *= sqrt(scale * DirectionShare(d) * w[j + d]);
+    for (int d = 0; d < DIRECTIONS; d++) {
+      const int64_t next = i + DirectionStep(d, 0), move = Wrap(DirectionStep(d, 1), n);
+      for (int64_t j = 0; j < n && i >= 0; j++) product[i * n + j] -= noise[j * DIRECTIONS + d];
+      if (next < 0 || next == pixels->rows.count) continue;
+      for (int64_t j = 0; j < n - move; j++) product[next * n + j + move] += noise[j * DIRECTIONS + d];
+      for (int64_t j = n - move; j < n; j++) product[next * n + j + move - n] += noise[j * DIRECTIONS + d];
+    }
+  }
+}
+
+PetscErrorCode FractionalPerturb(Fractional *fractional, double precision, Vec weights, PofStream stream,
+                                 Vec v, Vec eta) {
+  const Grid *pixels = &fractional->fourier->pixels;
+  double *product, *noise;
+  const double *w;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(weights, &w));
+  PetscCall(Weigh(fractional, &fractional->weights[1], w, v));
+  PetscCall(PetscMalloc1(pixels->cells[1] * DIRECTIONS, &noise));
+  PetscCall(VecGetArray(fractional->product, &product));
+  AddNoise(pixels, &fractional->weights[1], 1 / precision, stream, noise, product);
+  PetscCall(VecRestoreArray(fractional->product, &product));
+  PetscCall(PetscFree(noise));
+  PetscCall(VecRestoreArrayRead(weights, &w));
+  PetscCall(FilterBack(fractional, precision, eta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

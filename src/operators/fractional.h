@@ -10,7 +10,7 @@ typedef struct {
   Fourier *fourier;
   double power; /* p */
   Lanes *filter;
-  Vec filtered, pixels, product;
+  Vec pixels, product;
   Halo rows, weights[2]; /* around the pixels, and around weights of one component and of four */
 } Fractional;
 
@@ -23,6 +23,11 @@ PetscErrorCode FractionalSetPower(Fractional *fractional, double power);
  * or one for each pixel, and a difference then takes the mean of those at its ends. */
 PetscErrorCode FractionalNormal(Fractional *fractional, double scale, int components, const double weights[],
                                 Vec x, Vec y);
+
+/* eta = D' (p D v + sqrt(p) epsilon), for p = precision weights, as a PofTerm would give it. A NULL v is
+ * zero. */
+PetscErrorCode FractionalPerturb(Fractional *fractional, double precision, Vec weights, PofStream stream,
+                                 Vec v, Vec eta);
 
 /* One weight for a pixel: the root of the determinant of the tensor that its four make. */
 INLINE double IsotropicWeight(const double w[DIRECTIONS]) {

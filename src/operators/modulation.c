@@ -22,7 +22,8 @@ static PetscErrorCode CreateBand(Modulation *modulation, Fourier *fourier, const
   PetscCall(PetscMalloc1(SpectrumCount(spectrum), &modulation->transfers[band]));
   PetscCall(PsfTransfer(kernel, fourier, modulation->transfers[band]));
   PetscCall(DecimationCreate(spectrum, modulation->transfers[band], 1, &modulation->bands[band]));
-  PetscCall(DecimationMakeFft(modulation->bands[band]));
+  PetscCall(DecimationPlan(modulation->bands[band]));
+  PetscCall(PetscMalloc1(GridLocalSize(&spectrum->grid), &modulation->images[band]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +91,7 @@ VECTORISED static void Unmix(const Modulation *modulation, int64_t row, double s
   const int64_t length = modulation->frame.cells[1];
 
   for (int b = 0; b < modulation->band_count; b++)
-    memset(BandLine(modulation, b, row), 0, modulation->bands[b]->fft->line_length * sizeof(double));
+    memset(BandLine(modulation, b, row), 0, modulation->bands[b]->spectrum->grid.cells[1] * sizeof(double));
   for (int l = 0; l < modulation->patterns.frame_count; l++, frames += length) {
     const Mixture m = MixtureOf(modulation, l, row);
     for (int64_t j = 0; j < length; j++) {
@@ -108,7 +109,10 @@ static int64_t RowSize(const Modulation *modulation) {
 
 static PetscErrorCode Decimate(Modulation *modulation, Vec x) {
   PetscFunctionBegin;
-  for (int b = 0; b < modulation->band_count; b++) PetscCall(DecimationToFrames(modulation->bands[b], x));
+  for (int b = 0; b < modulation->band_count; b++) {
+    PetscCall(DecimationToFrames(modulation->bands[b], NO_FILTER, x));
+    PetscCall(TransformStore(modulation->bands[b]->transform, modulation->images[b]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,10 +120,11 @@ static PetscErrorCode Decimate(Modulation *modulation, Vec x) {
 static PetscErrorCode Undecimate(Modulation *modulation, InsertMode mode, Vec x) {
   PetscFunctionBegin;
   for (int b = 0; b < modulation->band_count; b++) {
-    const Fft *fft = modulation->bands[b]->fft;
-    for (int64_t row = modulation->frame.rows.count; row < fft->line_count; row++)
-      PetscCall(PetscArrayzero(FftLine(fft, row), fft->line_length));
-    PetscCall(DecimationFromFrames(modulation->bands[b], b ? ADD_VALUES : mode, x));
+    const Grid *torus = &modulation->bands[b]->spectrum->grid;
+    for (int64_t row = modulation->frame.rows.count; row < torus->rows.count; row++)
+      PetscCall(PetscArrayzero(BandLine(modulation, b, row), torus->cells[1]));
+    PetscCall(TransformLoad(modulation->bands[b]->transform, modulation->images[b]));
+    PetscCall(DecimationFromFrames(modulation->bands[b], NO_FILTER, b ? ADD_VALUES : mode, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -220,6 +225,7 @@ PetscErrorCode ModulationDestroy(Modulation **handle) {
   for (int b = 0; b < modulation->band_count; b++) {
     PetscCall(DecimationDestroy(&modulation->bands[b]));
     PetscCall(PetscFree(modulation->transfers[b]));
+    PetscCall(PetscFree(modulation->images[b]));
     PetscCall(PetscFree(modulation->kernels[b].values));
   }
   PetscCall(PetscFree3(modulation->cosines, modulation->sines, modulation->lines));

@@ -28,9 +28,10 @@ typedef struct {
   Psf kernels[MAX_BANDS];
   Complexes *transfers[MAX_BANDS];
   Decimation *bands[MAX_BANDS];
-  double *cosines, *sines; /* of each carrier along a row: [carrier][column] */
-  double *lines;           /* room for one row of every frame */
-  Mat H;                   /* its rows run [row][frame][column] */
+  double *images[MAX_BANDS]; /* each band of the field, on the cells of the torus */
+  double *cosines, *sines;   /* of each carrier along a row: [carrier][column] */
+  double *lines;             /* room for one row of every frame */
+  Mat H;                     /* its rows run [row][frame][column] */
 } Modulation;
 
 /* All collective, down to the inline functions. `blur` is an array that includes the pixel, and `frame` is
@@ -48,7 +49,7 @@ PetscErrorCode ModulationToBands(Modulation *modulation, Vec x);
 
 /* Rows count from this rank's first. */
 INLINE double *BandLine(const Modulation *modulation, int band, int64_t row) {
-  return FftLine(modulation->bands[band]->fft, row);
+  return modulation->images[band] + row * modulation->bands[band]->spectrum->grid.cells[1];
 }
 
 /* The frame of a field of ones under exp(2 pi i k.r), at the first pixel of a row. */

@@ -67,8 +67,20 @@ VECTORISED static void Scale(int64_t count, double precision, const Lanes symbol
   for (int64_t i = 0; i < count; i++) y[i] = Scaled(precision * symbol[i], x[i]);
 }
 
-VECTORISED static void Colour(int64_t count, double precision, const Lanes symbol[], Complexes noise[]) {
-  for (int64_t i = 0; i < count; i++) noise[i] = Scaled(LaneRoot(precision * symbol[i]), noise[i]);
+/* A few packs at a time, so that the normals are still in cache. */
+VECTORISED static void Colour(const Stationary *stationary, double precision, PofStream stream,
+                              const Complexes v[], Complexes eta[]) {
+  const int64_t run = 256, count = SpectrumCount(stationary->spectrum),
+                start = SpectrumStart(stationary->spectrum);
+
+  for (int64_t i = 0; i < count; i++) {
+    const Lanes variance = precision * stationary->symbol[i];
+    if (i % run == 0)
+      PofStreamNormals(stream, start + i * COMPLEXES_DOUBLES, PetscMin(run, count - i) * COMPLEXES_DOUBLES,
+                       (double *)(eta + i));
+    eta[i] = Scaled(LaneRoot(variance), eta[i]);
+    if (v) eta[i] = Plus(eta[i], Scaled(variance, v[i]));
+  }
 }
 
 VECTORISED static double WeightedPower(int64_t count, const Lanes symbol[], const Complexes x[]) {
@@ -94,14 +106,17 @@ PetscErrorCode StationaryMultiply(const Stationary *stationary, double precision
   return ScaleSpectrum(stationary->spectrum, precision, stationary->symbol, x, y);
 }
 
-PetscErrorCode StationaryPerturb(const Stationary *stationary, double precision, PofStream stream, Vec eta) {
-  Complexes *noise;
+PetscErrorCode StationaryPerturb(const Stationary *stationary, double precision, PofStream stream, Vec v,
+                                 Vec eta) {
+  const Complexes *centre = NULL;
+  Complexes *values;
 
   PetscFunctionBegin;
-  PetscCall(PofStreamFill(stream, eta));
-  PetscCall(GetComplexes(eta, &noise));
-  Colour(SpectrumCount(stationary->spectrum), precision, stationary->symbol, noise);
-  PetscCall(RestoreComplexes(eta, &noise));
+  if (v) PetscCall(GetComplexesRead(v, &centre));
+  PetscCall(GetComplexes(eta, &values));
+  Colour(stationary, precision, stream, centre, values);
+  PetscCall(RestoreComplexes(eta, &values));
+  if (v) PetscCall(RestoreComplexesRead(v, &centre));
   PetscCall(SpectrumSymmetrise(stationary->spectrum, eta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,7 +125,7 @@ PetscErrorCode StationaryDraw(const Stationary *stationary, double shift, PofStr
   Complexes *values;
 
   PetscFunctionBegin;
-  PetscCall(StationaryPerturb(stationary, 1, stream, x));
+  PetscCall(StationaryPerturb(stationary, 1, stream, NULL, x));
   PetscCall(GetComplexes(x, &values));
   for (int64_t i = 0; i < SpectrumCount(stationary->spectrum); i++) {
     const Lanes divisor = stationary->symbol[i] + shift;

@@ -37,8 +37,9 @@ PetscErrorCode StationaryDraw(const Stationary *stationary, double shift, PofStr
 /* y = precision D'D x */
 PetscErrorCode StationaryMultiply(const Stationary *stationary, double precision, Vec x, Vec y);
 
-/* eta ~ N(0, precision D'D) */
-PetscErrorCode StationaryPerturb(const Stationary *stationary, double precision, PofStream stream, Vec eta);
+/* eta ~ N(precision D'D v, precision D'D). A NULL v is zero. */
+PetscErrorCode StationaryPerturb(const Stationary *stationary, double precision, PofStream stream, Vec v,
+                                 Vec eta);
 
 /* |D x|^2, as a PofEnergyHook. */
 PetscErrorCode StationaryEnergy(void *stationary, Vec x, double energy[]);

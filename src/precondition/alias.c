@@ -21,6 +21,7 @@ PetscErrorCode AliasDestroy(AliasBlocks **blocks) {
   if (!*blocks) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree3((*blocks)->noise_precisions, (*blocks)->gram, (*blocks)->scratch));
   PetscCall(PetscFree((*blocks)->spectra));
+  PetscCall(PetscFree((*blocks)->ramped));
   PetscCall(PetscFree(*blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

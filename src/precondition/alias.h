@@ -19,6 +19,7 @@ typedef struct {
   double prior_precision;
   Complexes *gram;    /* G[kind][alias][alias] */
   Complexes *spectra; /* of the data, [pack][k]; see alias_posterior.h */
+  Complexes *ramped;  /* if set, the same as DecimationTransform gives them, for a change of shifts */
   Complexes *factors; /* if set, a perturbation leaves each pack's factor here for the solve that follows */
   Complexes *scratch; /* a block, then room for two vectors of aliases and two of frames */
   PetscLogEvent event;

@@ -1,21 +1,24 @@
 #include "precondition/alias_posterior.h"
 
-PetscErrorCode AliasSetFrames(AliasBlocks *blocks, Vec frames) {
-  const double *values;
+static int64_t SpectraCount(const AliasBlocks *blocks) {
+  return blocks->frames->spectrum->packs * blocks->frames->frame_count;
+}
 
+PetscErrorCode AliasSetFrames(AliasBlocks *blocks, Vec frames) {
   PetscFunctionBegin;
-  if (!blocks->spectra)
-    PetscCall(PetscMalloc1(blocks->frames->spectrum->packs * blocks->frames->frame_count, &blocks->spectra));
-  PetscCall(DecimationMakeFft(blocks->frames));
-  PetscCall(VecGetArrayRead(frames, &values));
-  FftLoad(blocks->frames->fft, values);
-  PetscCall(VecRestoreArrayRead(frames, &values));
-  PetscCall(FftForward(blocks->frames->fft));
+  if (!blocks->spectra) PetscCall(PetscMalloc1(SpectraCount(blocks), &blocks->spectra));
+  PetscCall(DecimationTransform(blocks->frames, frames, blocks->ramped ? blocks->ramped : blocks->spectra));
   AliasFollowShifts(blocks);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void AliasFollowShifts(AliasBlocks *blocks) { DecimationUnramp(blocks->frames, blocks->spectra); }
+PetscErrorCode AliasAllowShifts(AliasBlocks *blocks) {
+  return PetscMalloc1(SpectraCount(blocks), &blocks->ramped);
+}
+
+void AliasFollowShifts(AliasBlocks *blocks) {
+  DecimationUnramp(blocks->frames, blocks->ramped ? blocks->ramped : blocks->spectra, blocks->spectra);
+}
 
 /* The parts of the scratch space. */
 typedef struct {

@@ -9,7 +9,8 @@
 /* Transforms the frames and keeps their spectra. */
 PetscErrorCode AliasSetFrames(AliasBlocks *blocks, Vec frames);
 
-/* Follows a change of shifts, while the frames' buffer is as AliasSetFrames left it. */
+/* Keeps the frames in a form that can follow a change of shifts, from the next AliasSetFrames on. */
+PetscErrorCode AliasAllowShifts(AliasBlocks *blocks);
 void AliasFollowShifts(AliasBlocks *blocks);
 
 /* eta ~ N(b, Q) as b + L epsilon, with L L' = Q: the law of the sum of the terms' perturbations, from one

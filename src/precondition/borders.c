@@ -99,7 +99,7 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z) {
   PetscCall(SolveLocally(borders));
   PetscCall(VecSet(borders->pixels, 0));
   PetscCall(AddLocalAnswers(borders));
-  PetscCall(FourierFromPixels(borders->camera->fourier, borders->pixels, ADD_VALUES, z));
+  PetscCall(FourierFromPixels(borders->camera->fourier, NO_FILTER, borders->pixels, ADD_VALUES, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -90,11 +90,15 @@ PetscErrorCode PriorMultiply(Prior prior, Vec x, Vec y) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PriorPerturb(Prior prior, const PofStream *stream, Vec eta) {
+PetscErrorCode PriorPerturb(Prior prior, const PofStream *stream, Vec v, Vec eta) {
+  const PriorForm *form = &prior->form;
   const bool in_fourier_space = stream && IsCirculant(prior);
 
   PetscFunctionBegin;
-  PetscCall(in_fourier_space ? StationaryPerturb(prior->stationary, *prior->form.gamma, *stream, eta)
+  if (stream && form->fractional)
+    PetscFunctionReturn(FractionalPerturb(form->fractional, *form->gamma, form->weights, *stream, v, eta));
+  PetscCall(in_fourier_space ? StationaryPerturb(prior->stationary, *form->gamma, *stream, v, eta)
+            : v              ? PriorMultiply(prior, v, eta)
                              : VecSet(eta, 0));
   if (in_fourier_space) stream = NULL;
   if (stream || prior->mean) PetscCall(PofTermPerturbAdd(prior->term, stream, eta));

@@ -68,6 +68,7 @@ const PriorForm *PriorGetForm(Prior prior);
  * step. */
 PetscErrorCode PriorAddSteps(Prior prior, PofGibbs gibbs);
 
-/* The term's product and its perturbation, by the fastest route. They overwrite y and eta. */
+/* The term's product, and its perturbation plus its product with v, by the fastest route. They overwrite y
+ * and eta. v may be NULL. */
 PetscErrorCode PriorMultiply(Prior prior, Vec x, Vec y);
-PetscErrorCode PriorPerturb(Prior prior, const PofStream *stream, Vec eta);
+PetscErrorCode PriorPerturb(Prior prior, const PofStream *stream, Vec v, Vec eta);

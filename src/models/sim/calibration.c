@@ -50,7 +50,7 @@ double complex SideBand(const Calibration *calibration, const Separation *separa
   return sum;
 }
 
-void ClearPixels(Fft *fft) { memset(fft->data, 0, fft->line_count * fft->line_stride * sizeof *fft->data); }
+void ClearPixels(Fft *fft) { memset(fft->data, 0, fft->line_count * fft->line_length * sizeof *fft->data); }
 
 double complex *FineFrequency(const Fft *fft, int64_t index, double frequency[2]) {
   const Grid *grid = &fft->grid;

@@ -59,7 +59,7 @@ static PetscErrorCode Expose(Exposure *exposure) {
   PetscCall(VecShift(exposure->frames, specimen->background));
   PetscCall(MatMultAdd(H, x, exposure->frames, exposure->frames));
   PetscCall(GridCreateVec(&camera->image, 1, &exposure->truth));
-  PetscCall(FourierToPixels(camera->fourier, x, &camera->image, exposure->truth));
+  PetscCall(FourierToPixels(camera->fourier, NO_FILTER, x, &camera->image, exposure->truth));
   PetscCall(VecShift(exposure->truth, specimen->background));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -86,7 +86,7 @@ static PetscErrorCode Evaluate(Channel *channel, double t, Vec spectrum, Vec ima
   PetscFunctionBegin;
   AliasSetPrecisions(channel->blocks, channel->noise->typical, exp(t));
   PetscCall(AliasMoments(channel->blocks, fourier->phases, spectrum, variances));
-  PetscCall(FourierToPixels(fourier, spectrum, &channel->camera.image, image));
+  PetscCall(FourierToPixels(fourier, NO_FILTER, spectrum, &channel->camera.image, image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,7 +132,7 @@ static PetscErrorCode MomentsInClosedForm(void *context, PofGibbs gibbs, Vec mea
   }
   PetscCall(AddToEachCell(&channel->camera, within, variance));
   PetscCall(VecDestroy(&image));
-  PetscCall(FftDestroy(&channel->camera.fourier->phases->fft));
+  PetscCall(WorkspaceFree(&channel->camera.spectrum->workspace));
   PetscCall(PetscFree2(at_node, within));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,7 +151,7 @@ PetscErrorCode AddClosedForm(Channel *channel, PofGibbs gibbs) {
 
   PetscFunctionBegin;
   channel->camera.fourier->phases->use = FFT_SELDOM;
-  PetscCall(FftDestroy(&channel->camera.fourier->phases->fft));
+  PetscCall(WorkspaceFree(&channel->camera.spectrum->workspace));
   PetscCall(
       VecCreateMPIWithArray(grid->comm, 1, (PetscInt)GridLocalSize(grid), PETSC_DETERMINE, NULL, image));
   PetscCall(PofGibbsAddField(gibbs, "image", grid->axes, grid->cells, *image));

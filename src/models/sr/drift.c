@@ -5,39 +5,39 @@ PetscErrorCode DriftMeasure(const Camera *camera, Vec centre, Vec weights, Drift
   Decimation *frames = camera->frames;
   const Optics *start = &camera->optics;
   const int count = start->frame_count * start->axes;
-  double *shifts;
-  Vec unmoved;
+  double *shifts, *moved;
+  Vec unmoved, slopes;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &shifts));
   PetscCall(VecDuplicate(weights, &unmoved));
+  PetscCall(VecDuplicate(weights, &slopes));
   PetscCall(DecimationSetShifts(frames, start->shifts));
   PetscCall(MatMult(frames->H, centre, unmoved));
   PetscCall(VecGetArrayRead(unmoved, &before));
   PetscCall(VecGetArrayRead(weights, &w));
   for (int a = 0; a < start->axes; a++) {
-    Fft *fft = frames->fft;
     for (int i = 0; i < count; i++) shifts[i] = start->shifts[i] + (i % start->axes == a ? step : 0);
     PetscCall(DecimationSetShifts(frames, shifts));
-    PetscCall(DecimationToFrames(frames, centre));
-    for (int64_t line = 0, i = 0; line < fft->line_count; line++)
-      for (double *moved = FftLine(fft, line); moved < FftLine(fft, line) + fft->line_length; moved++, i++)
-        *moved = w[i] == 0 ? (*moved - before[i]) / step : 0;
-    PetscCall(FftForward(fft));
-    PetscCall(PetscMalloc1(fft->frequency_count * fft->batch, &drift[a]));
-    PetscCall(PetscArraycpy(drift[a], (double complex *)fft->data, fft->frequency_count * fft->batch));
+    PetscCall(MatMult(frames->H, centre, slopes));
+    PetscCall(VecGetArray(slopes, &moved));
+    for (int64_t i = 0; i < GridLocalSize(&camera->torus) * start->frame_count; i++)
+      moved[i] = w[i] == 0 ? (moved[i] - before[i]) / step : 0;
+    PetscCall(VecRestoreArray(slopes, &moved));
+    PetscCall(PetscMalloc1(camera->spectrum->packs * start->frame_count, &drift[a]));
+    PetscCall(DecimationTransform(frames, slopes, drift[a]));
   }
   PetscCall(VecRestoreArrayRead(weights, &w));
   PetscCall(VecRestoreArrayRead(unmoved, &before));
   PetscCall(DecimationSetShifts(frames, start->shifts));
-  PetscCall(VecDestroy(&unmoved));
+  PetscCall(DestroyVecs(&unmoved, &slopes));
   PetscCall(PetscFree(shifts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void DriftImputed(const Camera *camera, Drift drift, int frame, int axis, double change) {
-  const Fft *fft = camera->frames->fft;
+void DriftImputed(AliasBlocks *blocks, Drift drift, int frame, int axis, double change) {
+  const int K = blocks->frames->frame_count;
 
-  for (int64_t i = frame; drift[axis] && i < fft->frequency_count * fft->batch; i += fft->batch)
-    ((double complex *)fft->data)[i] += change * drift[axis][i];
+  for (int64_t i = frame; drift[axis] && i < blocks->frames->spectrum->packs * K; i += K)
+    blocks->ramped[i] = Plus(blocks->ramped[i], Scaled(Splat(change), drift[axis][i]));
 }

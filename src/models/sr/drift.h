@@ -3,13 +3,13 @@
  * volumes. */
 #pragma once
 
-#include "operators/camera.h"
+#include "precondition/alias.h"
 
-/* The change of the imputed pixels with each shift, as the frames' FFT lays it out; NULL until measured. */
-typedef double complex *Drift[POF_MAX_AXES];
+/* The change of the imputed pixels with each shift, as DecimationTransform gives it; NULL until measured. */
+typedef Complexes *Drift[POF_MAX_AXES];
 
 /* Collective. A weight of 0 marks an imputed pixel. Free each array with PetscFree. */
 PetscErrorCode DriftMeasure(const Camera *camera, Vec centre, Vec weights, Drift drift);
 
-/* Acts on the spectra in the frames' buffer. */
-void DriftImputed(const Camera *camera, Drift drift, int frame, int axis, double change);
+/* Acts on the blocks' frames; AliasFollowShifts completes it. */
+void DriftImputed(AliasBlocks *blocks, Drift drift, int frame, int axis, double change);

@@ -1,6 +1,7 @@
 /* The fast routes to the sums over the two terms, and to their energies. */
 #include "core/hooks.h"
 #include "models/sr/channel.h"
+#include "operators/data_term.h"
 
 enum { TILE_DOUBLES = 8192 }; /* a tile's arrays then fit in a second-level cache */
 
@@ -16,9 +17,13 @@ static PetscErrorCode Prepare(void *context) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static DataTerm DataOf(const Channel *channel) {
+  const NoiseForm *noise = channel->noise;
+  return (DataTerm){channel->camera.frames, noise->count, noise->gamma, noise->mean, noise->weights};
+}
+
 static PetscErrorCode Multiply(void *context, Vec x, Vec y) {
   const Channel *channel = context;
-  const NoiseForm *noise = channel->noise;
 
   PetscFunctionBegin;
   if (channel->circulant) {
@@ -26,8 +31,7 @@ static PetscErrorCode Multiply(void *context, Vec x, Vec y) {
   } else {
     PetscCall(PriorMultiply(channel->posterior.prior, x, y));
     PetscCall(channel->camera.warp ? WarpAddNormal(channel->camera.warp, x, y)
-                                   : DecimationAddNormal(channel->camera.frames, noise->count, noise->gamma,
-                                                         noise->weights, x, y));
+                                   : DataTermMultAdd(DataOf(channel), x, y));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -43,6 +47,17 @@ static PetscErrorCode Perturb(void *context, const PofStream *stream, Vec eta) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For frames that only shift, where Q is not circulant. */
+static PetscErrorCode PerturbAbout(void *context, const PofStream *stream, Vec v, Vec z) {
+  const Channel *channel = context;
+  const TermStreams streams = PosteriorStreams(stream);
+
+  PetscFunctionBegin;
+  PetscCall(PriorPerturb(channel->posterior.prior, stream ? &streams.prior : NULL, v, z));
+  PetscCall(DataTermPerturbAdd(DataOf(channel), stream ? &streams.data : NULL, v, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SolveByTiles(void *tiles, const PofStream *stream, Vec x, int *iterations) {
   return TilesSolve(tiles, stream, x, iterations);
 }
@@ -51,6 +66,8 @@ PetscErrorCode FrameEnergies(const Channel *channel, Vec x, double squares[]) {
   const ResidualSums *sums = NULL;
 
   PetscFunctionBegin;
+  if (!channel->circulant && !channel->camera.warp)
+    PetscFunctionReturn(DataTermEnergies(DataOf(channel), x, squares));
   PetscCall(channel->circulant ? AliasFrameEnergies(channel->blocks, x, squares)
                                : NoiseSumResiduals(channel->posterior.noise, x, &sums));
   for (int k = 0; k < channel->camera.optics.frame_count; k++)
@@ -85,10 +102,9 @@ static PetscErrorCode UseAliasBlocks(Channel *channel) {
   PetscFunctionBegin;
   PetscCall(NoiseDropUnitWeights(channel->posterior.noise));
   NoiseSetListener(channel->posterior.noise, TransformFrames, channel);
-  PetscCall(PofTermSetEnergyHook(NoiseGetTerm(channel->posterior.noise), DataEnergy, channel));
   if (!settings->noise.kinds[0] && !SamplesOptics(settings)) frames->use = FFT_SELDOM;
   PetscCall(TransformFrames(channel));
-  if (frames->use == FFT_SELDOM) PetscCall(FftDestroy(&frames->fft));
+  if (frames->use == FFT_SELDOM) PetscCall(WorkspaceFree(&frames->spectrum->workspace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,6 +117,8 @@ PetscErrorCode InstallHooks(Channel *channel, const SolverSettings *solver, PofG
   PetscCall(AliasCreate(&channel->camera, channel->prior->stationary, &channel->blocks));
   if (channel->circulant) PetscCall(UseAliasBlocks(channel));
   PetscCall(PofSamplerSetHooks(posterior->sampler, (PofSamplerHooks){Multiply, Perturb, Prepare, channel}));
+  if (!channel->circulant && !channel->camera.warp) SamplerSetPerturbAbout(posterior->sampler, PerturbAbout);
+  PetscCall(PofTermSetEnergyHook(NoiseGetTerm(posterior->noise), DataEnergy, channel));
   PetscCall(PosteriorGetPC(posterior, &pc));
   if (solver->precondition)
     PetscCall(BordersCreate(channel->blocks, &channel->camera, channel->noise, channel->prior, gibbs, pc,

@@ -72,7 +72,7 @@ static bool Place(Search *search, double distance) {
   for (int k = 0; k < optics->frame_count && place >= 0; k++) {
     const int i = k * axes + place % axes, held = channel->myopic->held;
     if (k == held || (k != place / axes && place / axes != held) || channel->noise->counts[k] == 0) continue;
-    DriftImputed(&channel->camera, channel->myopic->drift, k, place % axes,
+    DriftImputed(channel->blocks, channel->myopic->drift, k, place % axes,
                  search->shifts[i] + distance - optics->shifts[i]);
     optics->shifts[i] = search->shifts[i] + distance;
     allowed = allowed && fabs(optics->shifts[i] - start->shifts[i]) <= SHIFT_RANGE;
@@ -265,6 +265,7 @@ PetscErrorCode MyopicCreate(Channel *channel, PofGibbs gibbs, Myopic *handle) {
     PetscCall(
         PofGibbsAddScalars(gibbs, "psf_sigma", POF_PARAMETER, alike ? 1 : optics->axes, optics->psf.sigma));
   }
+  if (settings->estimate_shifts) PetscCall(AliasAllowShifts(channel->blocks));
   if (settings->estimate_shifts)
     PetscCall(PofGibbsAddScalars(gibbs, "shifts", POF_PARAMETER, optics->frame_count * optics->axes,
                                  optics->shifts));

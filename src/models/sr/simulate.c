@@ -38,24 +38,28 @@ static PetscErrorCode DrawShifts(Simulation *simulation, PofStream stream) {
 static PetscErrorCode WriteFrames(const Simulator *simulator, Store *store) {
   const Camera *camera = &simulator->camera;
   const Grid *frame = &camera->frame;
-  const Fft *fft = camera->frames->fft;
-  const int last = frame->axes - 1;
+  const int K = camera->optics.frame_count;
   const double sd = 1 / sqrt(simulator->simulation->gamma_n);
+  const double *clean;
   double *values;
+  Vec frames;
 
   PetscFunctionBegin;
+  PetscCall(MatCreateVecs(camera->H, NULL, &frames));
+  PetscCall(MatMult(camera->H, simulator->x, frames));
+  PetscCall(VecGetArrayRead(frames, &clean));
   PetscCall(PetscMalloc1(GridLocalSize(frame), &values));
-  for (int k = 0; k < fft->batch; k++) {
+  for (int k = 0; k < K; k++) {
     const int64_t first = k * Volume(frame->cells) + frame->rows.first * GridRowSize(frame);
     PofStreamNormals(PofStreamFork(simulator->stream, NOISE_STREAM), first, GridLocalSize(frame), values);
     ForEachCell (i, frame) {
-      const int64_t row = i[0] - frame->rows.first,
-                    line = last == 2 ? row * camera->torus.cells[1] + i[1] : row;
       double *value = &values[GridOffset(frame, i)];
-      *value = FftLine(fft, line)[i[last] * fft->batch + k] + sd * *value;
+      *value = clean[GridOffset(&camera->torus, i) * K + k] + sd * *value;
     }
     PetscCall(StorePut(store, first, GridLocalSize(frame), values));
   }
+  PetscCall(VecRestoreArrayRead(frames, &clean));
+  PetscCall(VecDestroy(&frames));
   PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,10 +74,9 @@ static PetscErrorCode Fill(Store *store, void *context) {
 
   PetscFunctionBegin;
   PetscCall(StoreDefine(store, "frames", H5T_IEEE_F64LE, optics->axes + 1, stack));
-  PetscCall(DecimationToFrames(camera->frames, simulator->x));
   PetscCall(WriteFrames(simulator, store));
   PetscCall(GridCreateVec(image, 1, &truth));
-  PetscCall(FourierToPixels(camera->fourier, simulator->x, image, truth));
+  PetscCall(FourierToPixels(camera->fourier, NO_FILTER, simulator->x, image, truth));
   PetscCall(StoreImage(store, "truth", image, truth));
   PetscCall(VecDestroy(&truth));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -22,7 +22,8 @@ static PetscErrorCode AddDeparture(PETSC_UNUSED const PofSweep *sweep, void *con
   PetscFunctionBegin;
   PetscCall(VecDuplicate(posterior->x, &departure));
   PetscCall(VecWAXPY(departure, -1, posterior->centre, posterior->x));
-  PetscCall(FourierToPixels(channel->camera.fourier, departure, &channel->camera.image, posterior->image));
+  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, departure, &channel->camera.image,
+                            posterior->image));
   PetscCall(VecPointwiseMult(posterior->image, posterior->image, posterior->image));
   PetscCall(VecAXPY(channel->scatter, 1, posterior->image));
   PetscCall(VecDestroy(&departure));
@@ -33,8 +34,8 @@ static PetscErrorCode MomentsAboutCentre(void *context, PofGibbs gibbs, Vec mean
   const Channel *channel = context;
 
   PetscFunctionBegin;
-  PetscCall(
-      FourierToPixels(channel->camera.fourier, channel->posterior.centre, &channel->camera.image, mean));
+  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, channel->posterior.centre,
+                            &channel->camera.image, mean));
   PetscCall(VecAXPBY(variance, 1 / (double)(GibbsSweeps(gibbs) - GibbsBurnIn(gibbs)), 0, channel->scatter));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -215,7 +215,7 @@ static void CheckPreconditioner(bool mixtures) {
   Open(&f, mixtures);
   OK(PofSamplerGetKSP(f.sim->posterior.sampler, &ksp));
   OK(KSPGetPC(ksp, &pc));
-  OK(StationaryPerturb(PriorGetForm(f.sim->posterior.prior)->stationary, 1, PofStreamFromSeed(3), f.a));
+  OK(StationaryPerturb(PriorGetForm(f.sim->posterior.prior)->stationary, 1, PofStreamFromSeed(3), NULL, f.a));
   OK(PCApply(pc, f.a, f.b));
   OK(VecDot(f.b, f.sim->posterior.x, &one));
   OK(VecDot(f.b, f.a, &own));
