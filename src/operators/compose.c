@@ -38,7 +38,7 @@ PetscErrorCode ComposeAfter(Mat B, Mat *A) {
 }
 
 /* A filter's context is its transfer function, as a vector. */
-static PetscErrorCode ApplyFilter(Mat filter, bool adjoint, Vec x, Vec y) {
+static PetscErrorCode Filter(Mat filter, bool adjoint, Vec x, Vec y) {
   const Complexes *h, *in;
   Complexes *out;
   PetscInt size;
@@ -58,8 +58,8 @@ static PetscErrorCode ApplyFilter(Mat filter, bool adjoint, Vec x, Vec y) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Multiply(Mat filter, Vec x, Vec y) { return ApplyFilter(filter, false, x, y); }
-static PetscErrorCode MultiplyAdjoint(Mat filter, Vec y, Vec x) { return ApplyFilter(filter, true, y, x); }
+static PetscErrorCode Multiply(Mat filter, Vec x, Vec y) { return Filter(filter, false, x, y); }
+static PetscErrorCode MultiplyAdjoint(Mat filter, Vec y, Vec x) { return Filter(filter, true, y, x); }
 
 typedef struct {
   const Grid *grid;

@@ -56,7 +56,7 @@ PetscErrorCode DecimationSetShifts(Decimation *decimation, const double shifts[]
 /* What a column's stage works on. */
 typedef struct {
   const Decimation *decimation;
-  Filter filter;
+  RealFilter filter;
   bool add;
   Complexes *values;
 } Pass;
@@ -180,7 +180,7 @@ PetscErrorCode DecimationPlan(Decimation *decimation) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DecimationToFrames(Decimation *decimation, Filter filter, Vec x) {
+PetscErrorCode DecimationToFrames(Decimation *decimation, RealFilter filter, Vec x) {
   Pass pass = {decimation, filter, false, NULL};
 
   PetscFunctionBegin;
@@ -191,7 +191,7 @@ PetscErrorCode DecimationToFrames(Decimation *decimation, Filter filter, Vec x) 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DecimationFromFrames(Decimation *decimation, Filter filter, InsertMode mode, Vec x) {
+PetscErrorCode DecimationFromFrames(Decimation *decimation, RealFilter filter, InsertMode mode, Vec x) {
   Pass pass = {decimation, filter, mode == ADD_VALUES, NULL};
 
   PetscFunctionBegin;

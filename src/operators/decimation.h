@@ -37,14 +37,14 @@ PetscErrorCode DecimationPlan(Decimation *decimation);
 typedef struct {
   double scale;
   const Lanes *factors;
-} Filter;
+} RealFilter;
 
-#define NO_FILTER ((Filter){1, NULL})
+#define NO_FILTER ((RealFilter){1, NULL})
 
 /* The halves of H and of its adjoint, for fused products: a pass over the transform's rows follows the first,
  * or goes before the second. The second gives x = filter H' (those rows), or adds that. Both collective. */
-PetscErrorCode DecimationToFrames(Decimation *decimation, Filter filter, Vec x);
-PetscErrorCode DecimationFromFrames(Decimation *decimation, Filter filter, InsertMode mode, Vec x);
+PetscErrorCode DecimationToFrames(Decimation *decimation, RealFilter filter, Vec x);
+PetscErrorCode DecimationFromFrames(Decimation *decimation, RealFilter filter, InsertMode mode, Vec x);
 
 /* Collective. The frames' spectra, as spectra[pack][k]. They do not depend on the shifts. */
 PetscErrorCode DecimationTransform(Decimation *decimation, Vec frames, Complexes spectra[]);

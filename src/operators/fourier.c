@@ -37,7 +37,7 @@ static void CopyRow(const Pixels *pixels, Row row, bool store) {
 static void StoreRow(const void *pixels, Row row) { CopyRow(pixels, row, true); }
 static void LoadRow(const void *pixels, Row row) { CopyRow(pixels, row, false); }
 
-PetscErrorCode FourierToPixels(Fourier *fourier, Filter filter, Vec x, const Grid *corner, Vec pixels) {
+PetscErrorCode FourierToPixels(Fourier *fourier, RealFilter filter, Vec x, const Grid *corner, Vec pixels) {
   Pixels to = {&fourier->phases->spectrum->grid, corner, NULL};
 
   PetscFunctionBegin;
@@ -48,7 +48,7 @@ PetscErrorCode FourierToPixels(Fourier *fourier, Filter filter, Vec x, const Gri
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FourierFromPixels(Fourier *fourier, Filter filter, Vec pixels, InsertMode mode, Vec x) {
+PetscErrorCode FourierFromPixels(Fourier *fourier, RealFilter filter, Vec pixels, InsertMode mode, Vec x) {
   Pixels from = {&fourier->phases->spectrum->grid, &fourier->pixels, NULL};
 
   PetscFunctionBegin;

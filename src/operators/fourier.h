@@ -22,7 +22,7 @@ PetscErrorCode PhasesCreate(Spectrum *spectrum, const Complexes transfer[], Deci
 void PhaseShifts(const Grid *grid, double shifts[]);
 
 /* The filtered field's pixels in `corner`, which is a GridCrop of `pixels` to whole cells. */
-PetscErrorCode FourierToPixels(Fourier *fourier, Filter filter, Vec x, const Grid *corner, Vec pixels);
+PetscErrorCode FourierToPixels(Fourier *fourier, RealFilter filter, Vec x, const Grid *corner, Vec pixels);
 
 /* x = filter F' pixels, or x += that. */
-PetscErrorCode FourierFromPixels(Fourier *fourier, Filter filter, Vec pixels, InsertMode mode, Vec x);
+PetscErrorCode FourierFromPixels(Fourier *fourier, RealFilter filter, Vec pixels, InsertMode mode, Vec x);

@@ -108,7 +108,7 @@ static PetscErrorCode Weigh(Fractional *fractional, Halo *around, const double w
   PetscCall(HaloFill(around, weights));
   if (!x) PetscFunctionReturn(VecSet(fractional->product, 0));
   PetscCall(
-      FourierToPixels(fourier, (Filter){1, fractional->filter}, x, &fourier->pixels, fractional->pixels));
+      FourierToPixels(fourier, (RealFilter){1, fractional->filter}, x, &fourier->pixels, fractional->pixels));
   PetscCall(VecGetArrayRead(fractional->pixels, &pixels));
   PetscCall(VecGetArrayWrite(fractional->product, &product));
   PetscCall(HaloFill(&fractional->rows, pixels));
@@ -119,7 +119,7 @@ static PetscErrorCode Weigh(Fractional *fractional, Halo *around, const double w
 }
 
 static PetscErrorCode FilterBack(Fractional *fractional, double scale, Vec y) {
-  return FourierFromPixels(fractional->fourier, (Filter){scale, fractional->filter}, fractional->product,
+  return FourierFromPixels(fractional->fourier, (RealFilter){scale, fractional->filter}, fractional->product,
                            INSERT_VALUES, y);
 }
 
