@@ -10,6 +10,7 @@
 #include "grid/grid.h"
 
 #include <complex.h>
+#include <fftw3.h>
 
 typedef struct TransformData *Transform;
 

@@ -1,4 +1,5 @@
 #include "../support/algebra.h"
+#include "grid/fft.h"
 
 #include "grid/spectrum.h"
 #include "grid/window.h"

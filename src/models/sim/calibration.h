@@ -3,6 +3,7 @@
  * What is found is rounded, far below its error, so that it does not depend on the number of ranks. */
 #pragma once
 
+#include "grid/fft.h"
 #include "io/burst.h"
 #include "models/sim/microscope.h"
 
