@@ -42,8 +42,8 @@ typedef enum {
 
 typedef struct {
   PofJobEventKind kind;
-  const char *text;      /* of a stage, a warning or a plan */
-  int64_t sweep, sweeps; /* done, and wanted */
+  const char *text;      /* of a stage, a warning or a plan; or, under sweeps "auto", of the errors so far */
+  int64_t sweep, sweeps; /* done, and wanted; under "auto" the second is a forecast */
   PofGibbs chain;        /* when ready and after a sweep: this rank's first chain, for its traces */
 } PofJobEvent;
 

@@ -27,6 +27,27 @@ typedef struct Mapping {
 
 static Mapping *mappings;
 
+/* A few that were freed wait to be used again, since new pages cost as much as a pass over them. They are all
+ * given back before any new one is mapped, so they do not raise the peak. */
+enum { MOST_SPARE = 6 };
+static Mapping *spare[MOST_SPARE];
+
+static void Unmap(Mapping **mapping) {
+  if (*mapping) munmap((*mapping)->block, (*mapping)->mapped);
+  free(*mapping);
+  *mapping = NULL;
+}
+
+static void *Reuse(size_t size, bool clear) {
+  for (Mapping **slot = spare; slot < spare + MOST_SPARE; slot++) {
+    if (!*slot || (*slot)->size < size || (*slot)->size > size + size / 16) continue;
+    (*slot)->next = mappings, mappings = *slot, *slot = NULL;
+    return clear ? memset(mappings->array, 0, size) : mappings->array;
+  }
+  for (int i = 0; i < MOST_SPARE; i++) Unmap(&spare[i]);
+  return NULL;
+}
+
 static Mapping **Find(const void *memory) {
   Mapping **link = &mappings;
 
@@ -55,8 +76,9 @@ static PetscErrorCode Allocate(size_t size, PetscBool clear, PETSC_UNUSED int li
                                PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
                                void **memory) {
   *memory = NULL;
-  if (size >= HUGE_PAGE) *memory = Map(size);
-  else if (size && posix_memalign(memory, CACHE_LINE, size) == 0 && clear) memset(*memory, 0, size);
+  if (size >= HUGE_PAGE) *memory = Reuse(size, clear);
+  if (size >= HUGE_PAGE && !*memory) *memory = Map(size);
+  else if (size && size < HUGE_PAGE && posix_memalign(memory, CACHE_LINE, size) == 0 && clear) memset(*memory, 0, size);
   PetscCheck(*memory || !size, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
   return PETSC_SUCCESS;
 }
@@ -65,8 +87,11 @@ static PetscErrorCode Release(void *memory, PETSC_UNUSED int line, PETSC_UNUSED 
                               PETSC_UNUSED const char *file) {
   Mapping **link = Find(memory), *mapping = *link;
 
-  if (mapping) *link = mapping->next, munmap(mapping->block, mapping->mapped);
-  free(mapping ? mapping : memory);
+  if (!mapping) return free(memory), PETSC_SUCCESS;
+  *link = mapping->next;
+  Unmap(&spare[MOST_SPARE - 1]);
+  memmove(spare + 1, spare, (MOST_SPARE - 1) * sizeof(Mapping *));
+  spare[0] = mapping;
   return PETSC_SUCCESS;
 }
 

@@ -64,7 +64,8 @@ static double Current(PofGibbs gibbs, const char *name) {
   return NAN;
 }
 
-static void ShowSweep(Progress *progress, PofGibbs gibbs) {
+static void ShowSweep(Progress *progress, const PofJobEvent *event) {
+  PofGibbs gibbs = event->chain;
   const double now = HostClock(), elapsed = now - progress->began;
   const double interval = progress->terminal ? 0.2 : PetscClipInterval(elapsed / 4, 5, 300);
   const int64_t done = progress->done - progress->first;
@@ -72,16 +73,17 @@ static void ShowSweep(Progress *progress, PofGibbs gibbs) {
 
   if (done > 1 && now - progress->shown < interval) return;
   progress->shown = now;
-  for (int i = 0, shown = 0; GibbsScalarsAt(gibbs, i) && shown < 2; i++) {
+  for (int i = 0, shown = 0; GibbsScalarsAt(gibbs, i) && shown < 2 && !event->text; i++) {
     const char *name = GibbsScalarsAt(gibbs, i)->name;
     const size_t length = strlen(precisions);
     if (GibbsScalarsAt(gibbs, i)->role != POF_PARAMETER || strncmp(name, "gamma", 5) != 0) continue;
     snprintf(precisions + length, sizeof precisions - length, "  %.20s %.4g", name, Current(gibbs, name));
     shown++;
   }
+  if (event->text) snprintf(precisions, sizeof precisions, "  %s", event->text);
   ProgressEnd(progress);
   line_in_use = true;
-  fprintf(stderr, "sweep %" PRId64 "/%" PRId64 "%s  CG steps %.0f  %s left%s", progress->done,
+  fprintf(stderr, "sweep %" PRId64 "/%s%" PRId64 "%s  CG steps %.0f  %s left%s", progress->done, event->text ? "~" : "",
           progress->total, precisions, Current(gibbs, "iterations"),
           Duration(elapsed / (double)done * (double)(progress->total - progress->done)).text,
           progress->terminal ? "" : "\n");
@@ -104,8 +106,8 @@ PetscErrorCode ProgressMonitor(void *context, const PofJobEvent *event, PetscBoo
   if (event->kind == POF_JOB_READY) return BeginSweeps(progress, event);
   if (RankIn(PETSC_COMM_WORLD) > 0) return PETSC_SUCCESS;
   if (event->kind == POF_JOB_SWEEP) {
-    progress->done = event->sweep;
-    ShowSweep(progress, event->chain);
+    progress->done = event->sweep, progress->total = event->sweeps;
+    ShowSweep(progress, event);
   } else if (event->kind == POF_JOB_STAGE) {
     const bool sets_up = progress->total == 0 && OptionRow(progress->options, "sweeps");
     if (sets_up) ShowStage(progress, event->text);
@@ -155,6 +157,10 @@ void SaySummary(const Progress *progress, const char *json) {
       Number(summary, "unknowns"), Number(summary, "sweeps"), Number(summary, "sweeps") == 1 ? "" : "s",
       Duration(Number(summary, "seconds_per_sweep")).text, steps, steps == 1 ? "" : "s",
       100 * Number(summary, "acceptance"));
+  const json_t *precision = json_object_get(summary, "stopping");
+  if (json_is_true(json_object_get(precision, "reached")))
+    Say("  That is enough: the mean is known to %.2f standard deviations, and the error map to %.1f%%.",
+        Number(precision, "mean"), 100 * Number(precision, "std"));
   json_object_foreach(summary, name, value) {
     if (json_object_get(value, "rhat") && !strstr(name, "_diagnostics")) SayParameter(summary, name, value);
   }

@@ -9,12 +9,22 @@ PetscErrorCode PofGibbsCreate(MPI_Comm comm, uint64_t seed, int chain, int64_t b
   PetscCall(PetscNew(gibbs));
   PetscCall(PetscCommDuplicate(comm, &(*gibbs)->comm, NULL));
   (*gibbs)->chain = chain;
-  (*gibbs)->burn_in = burn_in;
   (*gibbs)->stream = PofStreamFork(PofStreamFromSeed(seed), chain);
   snprintf(text, sizeof text, "%" PRIu64, seed);
   PetscCall(PofGibbsAddSetting(*gibbs, "the seed", text));
+  PetscCall(PofGibbsAddSetting(*gibbs, "the burn-in", ""));
+  PetscCall(GibbsSetBurnIn(*gibbs, burn_in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GibbsSetBurnIn(PofGibbs gibbs, int64_t burn_in) {
+  char text[32], **stored = &gibbs->settings[1].value; /* after the seed */
+
+  PetscFunctionBegin;
+  gibbs->burn_in = burn_in;
   snprintf(text, sizeof text, "%" PRId64, burn_in);
-  PetscCall(PofGibbsAddSetting(*gibbs, "the burn-in", text));
+  PetscCall(PetscFree(*stored));
+  PetscCall(PetscStrallocpy(text, stored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,6 +91,13 @@ PetscErrorCode PofGibbsAddScalars(PofGibbs gibbs, const char *name, PofRole role
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode GibbsAddAside(PofGibbs gibbs, const char *name, int count, double values[]) {
+  PetscFunctionBegin;
+  PetscCall(PofGibbsAddScalars(gibbs, name, POF_TRACE, count, values));
+  gibbs->scalars[gibbs->scalars_count - 1].aside = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PofGibbsAddVector(PofGibbs gibbs, const char *name, Vec v) {
   GibbsVector *vector;
 
@@ -124,6 +141,8 @@ PetscErrorCode PofGibbsSetMomentsHook(PofGibbs gibbs, Vec v, PofMomentsHook hook
   field->moments->of_laws = hook != NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+void GibbsSetIndependent(PofGibbs gibbs, const double *error) { gibbs->fields[gibbs->field_count - 1].error = error; }
 
 PetscErrorCode PofGibbsAddSetting(PofGibbs gibbs, const char *name, const char *value) {
   GibbsSetting *setting;
@@ -176,11 +195,14 @@ static PetscErrorCode RunSteps(PofGibbs gibbs, PofWhen when) {
 PetscErrorCode GibbsReserve(PofGibbs gibbs, int64_t sweeps) {
   PetscFunctionBegin;
   if (sweeps <= gibbs->trace_capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  const int64_t before = gibbs->trace_capacity;
   gibbs->trace_capacity = PetscMax(sweeps, 2 * gibbs->trace_capacity);
   for (int i = 0; i < gibbs->scalars_count; i++) {
     GibbsScalars *scalars = &gibbs->scalars[i];
     if (scalars->role != POF_STATE)
       PetscCall(PetscRealloc(gibbs->trace_capacity * scalars->count * sizeof(double), &scalars->trace));
+    for (int64_t j = before * scalars->count; scalars->aside && j < gibbs->trace_capacity * scalars->count; j++)
+      scalars->trace[j] = NAN;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

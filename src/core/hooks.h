@@ -20,7 +20,12 @@ PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle);
 typedef PetscErrorCode (*PerturbAboutHook)(void *context, const PofStream *stream, Vec v, Vec z);
 void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook);
 
+/* For a chain whose x starts near a draw: no first draw is solved for. The next proposal takes its place, and so
+ * goes untested if CG has met its tolerance. It does nothing if the user has set how CG stops. */
+void SamplerStartByProposal(PofSampler sampler);
+
 PC SamplerPC(PofSampler sampler);
+bool SamplerHasMoved(PofSampler sampler); /* in its last draw */
 bool SamplerIsExact(PofSampler sampler);
 bool SamplerHasSolveHook(PofSampler sampler);
 

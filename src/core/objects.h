@@ -26,6 +26,8 @@ struct PofSamplerData {
   PofSolveSettings settings;
   double tolerance; /* in force */
   PetscBool exact;
+  bool rejected; /* the last proposal */
+  bool starts_by_proposal; /* until the next draw */
   Mat Q;
   KSP ksp;
   Vec centre, z, u, r; /* u and r are made on first use: exact draws need neither, and a fused hook no r */

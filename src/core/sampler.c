@@ -111,6 +111,7 @@ static PetscErrorCode TestProposal(PofSampler sampler, PofStream stream, Vec x, 
 PetscErrorCode PofSamplerDraw(PofSampler sampler, PofStream stream, Vec x, PofDraw *draw) {
   const PofStream perturbation = PofStreamFork(stream, PERTURBATION);
   const int limit = sampler->settings.max_iterations ? sampler->settings.max_iterations : DEFAULT_ITERATIONS;
+  PetscBool converged;
 
   PetscFunctionBegin;
   *draw = (PofDraw){.accepted = PETSC_TRUE};
@@ -127,8 +128,11 @@ PetscErrorCode PofSamplerDraw(PofSampler sampler, PofStream stream, Vec x, PofDr
     PetscCall(Optimize(sampler, sampler->tolerance, 0, limit, x, &draw->iterations, NULL));
   } else {
     PetscCall(PerturbAboutDraw(sampler, &perturbation, x)); /* z = Q x + eta */
-    PetscCall(Optimize(sampler, sampler->tolerance, 0, limit, sampler->u, &draw->iterations, NULL));
+    PetscCall(Optimize(sampler, sampler->tolerance, 0, limit, sampler->u, &draw->iterations, &converged));
     PetscCall(TestProposal(sampler, PofStreamFork(stream, TEST), x, draw));
+    if (sampler->starts_by_proposal && converged) draw->accepted = PETSC_TRUE;
+    sampler->starts_by_proposal = false;
+    sampler->rejected = !draw->accepted;
     if (draw->accepted) PetscCall(VecAXPY(x, 1, sampler->u));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -304,6 +308,10 @@ PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle) {
 
 void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook) { sampler->perturb_about = hook; }
 
+void SamplerStartByProposal(PofSampler sampler) {
+  sampler->starts_by_proposal = !sampler->settings.tolerance && !sampler->settings.max_iterations && !sampler->settings.skip_the_test;
+}
+
 PC SamplerPC(PofSampler sampler) {
   PC pc = NULL;
 
@@ -321,6 +329,7 @@ PetscErrorCode SamplerUseNaturalNorm(PofSampler sampler) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+bool SamplerHasMoved(PofSampler sampler) { return !sampler->rejected; }
 bool SamplerIsExact(PofSampler sampler) { return sampler->exact; }
 bool SamplerHasSolveHook(PofSampler sampler) { return sampler->solve_hook; }
 

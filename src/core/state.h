@@ -10,6 +10,7 @@ typedef struct {
   PofRole role;
   int count;
   double *values, *trace; /* the trace moves as it grows */
+  bool aside;             /* see GibbsAddAside */
 } GibbsScalars;
 
 typedef struct {
@@ -25,6 +26,7 @@ typedef struct {
   PofMoments moments;
   PofMomentsHook hook;
   void *context;
+  const double *error; /* see GibbsSetIndependent */
 } GibbsField;
 
 typedef struct {
@@ -60,6 +62,16 @@ INLINE int64_t GibbsFieldSize(const GibbsField *field) {
   for (int a = 0; a < field->axes; a++) size *= field->shape[a];
   return size;
 }
+
+/* Adds a trace that no step depends on and no result shows. A checkpoint may lack it, and it is then NaN. */
+PetscErrorCode GibbsAddAside(PofGibbs gibbs, const char *name, int count, double values[]);
+
+/* Says of the field last added that its law is frozen from the start, so that its draws are independent, and that
+ * its hook gives the mean exactly. The hook also leaves the relative error of the standard deviations here. */
+void GibbsSetIndependent(PofGibbs gibbs, const double *error);
+
+/* Moves the end of a burn-in that no sweep has passed. */
+PetscErrorCode GibbsSetBurnIn(PofGibbs gibbs, int64_t burn_in);
 
 /* Makes room in every trace for this many sweeps. */
 PetscErrorCode GibbsReserve(PofGibbs gibbs, int64_t sweeps);

@@ -7,13 +7,6 @@
 #include <immintrin.h>
 #endif
 
-/* Tells the compiler of glibc's vector functions, without relaxing floating point as -ffast-math would. */
-#if defined(POFIELD_HAVE_LIBMVEC) && defined(__x86_64__) && !defined(__clang__)
-#define WITH_VECTOR_FORM __attribute__((simd("notinbranch"), const))
-WITH_VECTOR_FORM double log(double);
-WITH_VECTOR_FORM double sin(double);
-#endif
-
 /* Normals come in aligned batches, so that each takes the same instructions on any partition. */
 enum { PAIRS = 32, BATCH = 2 * PAIRS };
 

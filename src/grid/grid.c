@@ -59,13 +59,14 @@ PetscErrorCode GridCreateVec(const Grid *grid, int components, Vec *v) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int64_t FastLength(int64_t least) {
-  static const int primes[] = {2, 3, 5, 7};
-
+static int64_t SmoothLength(int64_t least, int greatest_prime) {
   for (int64_t length = least;; length++) {
     int64_t rest = length;
-    for (size_t p = 0; p < PETSC_STATIC_ARRAY_LENGTH(primes); p++)
-      while (rest % primes[p] == 0) rest /= primes[p];
+    for (int p = 2; p <= greatest_prime; p++)
+      while (rest % p == 0) rest /= p;
     if (rest == 1 && (length % 2 == 0 || length < 64)) return length;
   }
 }
+
+int64_t FastLength(int64_t least) { return SmoothLength(least, 7); }
+int64_t CloseLength(int64_t least) { return SmoothLength(least, 13); }

@@ -36,7 +36,7 @@ typedef struct {
 
 INLINE int64_t Volume(const Index shape) { return shape[0] * shape[1] * shape[2]; }
 INLINE int64_t Ravel(const Index i, const Index shape) { return (i[0] * shape[1] + i[1]) * shape[2] + i[2]; }
-INLINE int64_t Wrap(int64_t i, int64_t n) { return (i % n + n) % n; }
+INLINE int64_t Wrap(int64_t i, int64_t n) { return i >= 0 && i < n ? i : (i % n + n) % n; }
 INLINE int64_t FloorDivide(int64_t i, int64_t n) { return (i - Wrap(i, n)) / n; }
 
 INLINE int64_t GridRowSize(const Grid *grid) { return grid->cells[1] * grid->cells[2]; }
@@ -68,5 +68,6 @@ PetscErrorCode GridCreateVec(const Grid *grid, int components, Vec *v);
 /* Refuses a vector too long for this PETSc's indices. */
 PetscErrorCode RequireIndexable(double length);
 
-/* The least length of at least `least` that FFTW transforms quickly. */
+/* The least length of at least `least` that FFTW transforms quickly; and nearly as quickly, which is often less. */
 int64_t FastLength(int64_t least);
+int64_t CloseLength(int64_t least);

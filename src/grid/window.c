@@ -1,5 +1,7 @@
 #include "grid/window.h"
 
+#include "grid/lanes.h"
+
 /* A window of `count` rows from `first`, which skips `gap` rows after the first half of them. */
 static PetscErrorCode CreateRows(const Grid *grid, int components, int64_t first, PetscInt count, int64_t gap,
                                  Window *window) {
@@ -7,7 +9,7 @@ static PetscErrorCode CreateRows(const Grid *grid, int components, int64_t first
   PetscInt *wanted;
 
   PetscFunctionBegin;
-  *window = (Window){.first = first, .rows = count, .row_size = GridRowSize(grid) * components};
+  *window = (Window){.first = first, .rows = count, .row_size = GridRowSize(grid) * components, .components = components};
   PetscCall(PetscMalloc1(count * window->row_size, &window->values));
   PetscCallMPI(MPI_Type_contiguous((int)window->row_size, MPI_DOUBLE, &window->row));
   PetscCallMPI(MPI_Type_commit(&window->row));
@@ -55,43 +57,86 @@ PetscErrorCode WindowAddBack(const Window *window, const double values[], double
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-VECTORISED static void AddScaled(int64_t count, double scale, const double *restrict from,
-                                 double *restrict to) {
-  for (int64_t i = 0; i < count; i++) to[i] += scale * from[i];
+/* The taps that are not zero, each with the values that it reads. */
+typedef struct {
+  int count;
+  double *weights;
+  const double **sources;
+} Taps;
+
+static void AddTap(Taps *taps, double weight, const double source[]) {
+  if (weight != 0) taps->weights[taps->count] = weight, taps->sources[taps->count++] = source;
 }
 
-/* Within one row, along an axis other than the first. */
-static void AddMoved(const Grid *grid, int axis, Edge edge, int64_t by, double scale, const double from[],
-                     double to[]) {
-  const int64_t step = axis == 1 ? grid->cells[2] : 1, length = grid->cells[axis] * step;
-  const int64_t move = (edge == EDGE_WRAPS ? Wrap(by, grid->cells[axis]) : by) * step;
+/* A few vectors at a time, whose sums stay in registers. */
+VECTORISED static void SumTaps(Taps taps, int64_t length, double to[restrict]) {
+  enum { WAYS = 6, RUN = WAYS * LANES };
+  int64_t i = 0;
 
-  for (int64_t line = 0; line < GridRowSize(grid) && llabs(move) < length; line += length) {
-    AddScaled(length - llabs(move), scale, from + line + PetscMax(move, 0), to + line - PetscMin(move, 0));
-    if (edge == EDGE_WRAPS) AddScaled(move, scale, from + line, to + line + length - move);
+  for (; i + RUN <= length; i += RUN) {
+    Lanes sums[WAYS] = {0};
+    for (int t = 0; t < taps.count; t++)
+      for (int w = 0; w < WAYS; w++) sums[w] += taps.weights[t] * ((const Lanes *)(taps.sources[t] + i))[w];
+    for (int w = 0; w < WAYS; w++) ((Lanes *)(to + i))[w] = sums[w];
   }
+  for (; i < length; i++) {
+    to[i] = 0;
+    for (int t = 0; t < taps.count; t++) to[i] += taps.weights[t] * taps.sources[t][i];
+  }
+}
+
+/* Along the first axis, a strip of the rows at a time, so that all that the taps read stays in cache. */
+static PetscErrorCode CorrelateRows(const Grid *grid, Edge edge, int64_t low, int count, const double weights[],
+                                    Taps taps, double values[]) {
+  const int64_t size = GridRowSize(grid), strip = 1536;
+  Window window;
+
+  PetscFunctionBegin;
+  PetscCall(WindowCreate(grid, 1, low, low + count - 1, &window));
+  PetscCall(WindowFill(&window, values));
+  for (int64_t first = 0; first < size; first += strip)
+    for (int64_t row = 0; row < grid->rows.count; row++) {
+      taps.count = 0;
+      for (int64_t t = 0, source = window.first + row; t < count; t++, source++)
+        if (edge == EDGE_WRAPS || (source >= 0 && source < grid->cells[0]))
+          AddTap(&taps, weights[t], window.values + (row + t) * size + first);
+      SumTaps(taps, PetscMin(strip, size - first), values + row * size + first);
+    }
+  PetscCall(WindowDestroy(&window));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Along another axis, from a copy of each line that goes on past its ends. */
+static PetscErrorCode CorrelateLines(const Grid *grid, int axis, Edge edge, int64_t low, int count,
+                                     const double weights[], Taps taps, double values[]) {
+  const int64_t step = axis == 1 ? grid->cells[2] : 1, n = grid->cells[axis], padded = n + count - 1;
+  double *copy;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(padded * step, &copy));
+  for (int t = 0; t < count; t++) AddTap(&taps, weights[t], copy + t * step);
+  for (int64_t line = 0; line < GridLocalSize(grid); line += n * step) {
+    for (int64_t i = 0, run; i < padded; i += run) {
+      const int64_t source = Wrap(i + low, n);
+      run = PetscMin(n - source, padded - i);
+      if (edge == EDGE_WRAPS || source == i + low)
+        memcpy(copy + i * step, values + line + source * step, run * step * sizeof *copy);
+    }
+    SumTaps(taps, n * step, values + line);
+  }
+  PetscCall(PetscFree(copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GridCorrelate(const Grid *grid, int axis, Edge edge, int64_t low, int count,
                              const double taps[], double values[]) {
-  const int64_t size = GridRowSize(grid);
-  Window window;
+  Taps room = {0};
 
   PetscFunctionBegin;
-  PetscCall(WindowCreate(grid, 1, axis ? 0 : low, axis ? 0 : low + count - 1, &window));
-  PetscCall(WindowFill(&window, values));
-  for (int64_t row = 0; row < grid->rows.count; row++) {
-    double *to = values + row * size;
-    PetscCall(PetscArrayzero(to, size));
-    for (int t = 0; t < count; t++) {
-      const int64_t source = window.first + row + t;
-      if (taps[t] == 0) continue;
-      if (axis > 0) AddMoved(grid, axis, edge, low + t, taps[t], window.values + row * size, to);
-      else if (edge == EDGE_WRAPS || (source >= 0 && source < grid->cells[0]))
-        AddScaled(size, taps[t], window.values + (row + t) * size, to);
-    }
-  }
-  PetscCall(WindowDestroy(&window));
+  PetscCall(PetscMalloc2(count, &room.weights, count, &room.sources));
+  PetscCall(axis ? CorrelateLines(grid, axis, edge, low, count, taps, room, values)
+                 : CorrelateRows(grid, edge, low, count, taps, room, values));
+  PetscCall(PetscFree2(room.weights, room.sources));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,6 +11,7 @@ typedef struct {
   MPI_Datatype row;
   int64_t first;          /* the global row, not wrapped, at which `values` starts */
   int64_t rows, row_size; /* the second in doubles */
+  int components;
   double *values;
 } Window;
 
@@ -29,8 +30,7 @@ PetscErrorCode WindowAddBack(const Window *window, const double values[], double
 /* A cell's first component, for a row in the window. The other axes wrap. */
 INLINE const double *WindowAt(const Window *window, const Grid *grid, const Index i) {
   const int64_t cell = Wrap(i[1], grid->cells[1]) * grid->cells[2] + Wrap(i[2], grid->cells[2]);
-  return window->values + (i[0] - window->first) * window->row_size +
-         cell * (window->row_size / GridRowSize(grid));
+  return window->values + (i[0] - window->first) * window->row_size + cell * window->components;
 }
 
 /* The rows on either side of a rank's slab. Unlike a Window, it does not copy the rank's own. */

@@ -30,6 +30,7 @@ typedef struct {
   int own_count, chain_count; /* of chains: on this rank, and in all */
   const PofGibbs *own;
   int64_t sweeps;
+  int lacks_asides; /* the file that is loaded */
   int entry_count;   /* in each chain */
   Entry *entries;    /* [own chain][entry] */
   uint64_t *digests; /* [chain][entry] */
@@ -70,6 +71,7 @@ static PetscErrorCode ListEntries(Checkpoint *checkpoint) {
       PetscCall(AddEntry(list, &count, (Entry){"scatter", f->name, .v = MomentsScatter(f->moments)}));
     }
     for (int i = 0; (s = GibbsScalarsAt(gibbs, i)); i++) {
+      if (s->aside && checkpoint->lacks_asides) continue;
       PetscCall(AddEntry(list, &count, (Entry){"scalars", s->name, .numbers = &s->values, .size = s->count}));
       if (s->role != POF_STATE && checkpoint->sweeps > 0)
         PetscCall(
@@ -293,6 +295,10 @@ static PetscErrorCode ReadHeader(Checkpoint *checkpoint, hid_t *file) {
   PetscCall(PetscFree(current));
   PetscCall(code);
   RequireIntact(intact, path, "its fingerprint");
+  const GibbsScalars *s;
+  for (int i = 0; (s = GibbsScalarsAt(checkpoint->own[0], i)); i++)
+    if (s->aside && !AttributeRead(*file, CheckpointKey(0, "scalars", s->name, 0).text, "digest", H5T_NATIVE_UINT64, &digest))
+      checkpoint->lacks_asides = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -301,6 +307,7 @@ static PetscErrorCode Load(Checkpoint *checkpoint, Store *store) {
   PetscCall(SharedRequireSame(checkpoint->comm, checkpoint->path));
   CallTogether(checkpoint->comm, ReadHeader(checkpoint, &store->file));
   PetscCallMPI(MPI_Bcast(&checkpoint->sweeps, 1, MPI_INT64_T, 0, checkpoint->comm));
+  PetscCallMPI(MPI_Bcast(&checkpoint->lacks_asides, 1, MPI_INT, 0, checkpoint->comm));
   PetscCall(ListEntries(checkpoint));
   PetscCall(Verify(store, checkpoint));
   for (int c = 0; c < checkpoint->own_count; c++)

@@ -112,7 +112,7 @@ PetscErrorCode OutputsGatherTraces(MPI_Comm comm, Outputs *outputs, int chain_co
   PetscFunctionBegin;
   for (int i = 0; (scalars = GibbsScalarsAt(chains[0], i)); i++) {
     Trace *trace = OutputsTrace(outputs, scalars->name);
-    if (scalars->role == POF_STATE) continue;
+    if (scalars->role == POF_STATE || scalars->aside) continue;
     if (!trace) {
       Append(outputs->traces, outputs->trace_count, trace);
       *trace = (Trace){.role = scalars->role, .shape = {chain_count, GibbsSweeps(chains[0])}};

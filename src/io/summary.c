@@ -119,12 +119,13 @@ PetscErrorCode SummaryAddTraces(json_t *summary, int count, const Trace traces[]
   }
   const long long advice =
       llround(ceil((double)sweeps * fmax(2, 2.5 * ENOUGH_SAMPLES / worst.ess) / 100)) * 100;
-  if (worst.ess < ENOUGH_SAMPLES)
+  const bool judged = json_object_get(summary, "stopping");
+  if (!judged && worst.ess < ENOUGH_SAMPLES)
     SummaryWarn(summary,
                 "The chain is too short: %s has about %.0f effective sample%s. Add " SETTING(
                     "resume") " " SETTING("sweeps") " %lld.",
                 worst.ess_name, fmax(worst.ess, 1), worst.ess < 1.5 ? "" : "s", advice);
-  else if (worst.rhat > GREATEST_RHAT)
+  else if (!judged && worst.rhat > GREATEST_RHAT)
     SummaryWarn(summary,
                 "The chain has not converged: %s has an R-hat of %.2f. Add " SETTING("resume") " " SETTING(
                     "sweeps") " %lld.",

@@ -35,10 +35,12 @@ static PetscErrorCode MeasureDensity(Noise noise, const double weights[], double
   PetscCall(PetscArrayzero(pairs, 2 * K));
   ForEachCell (i, &frame) {
     const int64_t cell = GridOffset(&layout->grid, i);
-    for (int k = 0; k < K && i[last] + step < frame.cells[last]; k++) {
-      const bool present = weights[EntryOf(layout, k, cell)] > 0;
+    if (i[last] + step >= frame.cells[last]) continue;
+    const double *here = weights + EntryOf(layout, 0, cell), *next = weights + EntryOf(layout, 0, cell + step);
+    for (int k = 0; k < K; k++) {
+      const bool present = here[k * layout->run] > 0;
       pairs[k] += present;
-      whole[k] += present && weights[EntryOf(layout, k, cell + step)] > 0;
+      whole[k] += present & (next[k * layout->run] > 0);
     }
   }
   SumOverRanks(frame.comm, 2 * K, pairs);
@@ -134,6 +136,7 @@ PetscErrorCode NoiseDestroy(Noise *handle) {
   if (!noise) PetscFunctionReturn(PETSC_SUCCESS);
   NoiseForm *form = &noise->form;
   Vec *vectors[] = {&noise->data, &noise->given, &form->mean, &form->weights, &form->expected};
+  PetscCall(DestroyVecs(&noise->predicted, &noise->residuals));
   ForEachKind (noise, j, kind) {
     if (kind->destroy && noise->states[j]) PetscCall(kind->destroy(noise->states[j]));
     PetscCall(PetscFree(noise->states[j]));
@@ -223,11 +226,45 @@ PetscErrorCode NoiseAddSteps(Noise noise, PofGibbs gibbs) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode NoiseStart(Noise noise, const PofSweep *sweep, int round) {
+static PetscErrorCode MeasureChange(Noise noise, Vec old_mean, Vec old_weights, double *change) {
+  const NoiseForm *form = &noise->form;
+  const double *m[2], *w[2];
+  double sums[2] = {0};
+
   PetscFunctionBegin;
+  for (int i = 0; i < 2; i++) PetscCall(VecGetArrayRead(i ? form->mean : old_mean, &m[i]));
+  for (int i = 0; i < 2; i++) PetscCall(VecGetArrayRead(i ? form->weights : old_weights, &w[i]));
+  ForEachEntry (&form->layout, i, k) {
+    const double greater = PetscMax(w[0][i], w[1][i]);
+    if (greater == 0) continue;
+    sums[0] += NoisePrecision(form, k) * greater * PetscSqr(m[1][i] - m[0][i]) + PetscSqr((w[1][i] - w[0][i]) / greater);
+    sums[1]++;
+  }
+  for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(i ? form->mean : old_mean, &m[i]));
+  for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(i ? form->weights : old_weights, &w[i]));
+  SumOverRanks(form->layout.grid.comm, 2, sums);
+  *change = sqrt(sums[0] / sums[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NoiseStart(Noise noise, const PofSweep *sweep, int round, double *change) {
+  Vec old_mean = NULL, old_weights = NULL;
+
+  PetscFunctionBegin;
+  if (change) *change = 0;
+  if (!noise->settings.kinds[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (change && noise->form.fitted) {
+    PetscCall(Adopt(noise->form.mean, true, &old_mean));
+    PetscCall(Adopt(noise->form.weights, true, &old_weights));
+    PetscCall(VecDuplicate(noise->data, &noise->predicted));
+    PetscCall(VecDuplicate(noise->data, &noise->residuals));
+    PetscCall(MatMult(noise->H, noise->x, noise->predicted));
+  } else if (change) *change = INFINITY;
   ForEachKind (noise, j, kind) {
     if (kind->start) PetscCall(kind->start(noise, noise->states[j], sweep, round));
   }
+  if (old_mean) PetscCall(MeasureChange(noise, old_mean, old_weights, change));
+  PetscCall(DestroyVecs(&old_mean, &old_weights, &noise->predicted, &noise->residuals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -124,8 +124,9 @@ void NoiseSetListener(Noise noise, PetscErrorCode (*listener)(void *context), vo
 /* Adds the steps of the kinds. That of gamma_n is the model's to add, with AddPrecision. */
 PetscErrorCode NoiseAddSteps(Noise noise, PofGibbs gibbs);
 
-/* One round of the search for a starting point: each kind moves toward what x suggests. */
-PetscErrorCode NoiseStart(Noise noise, const PofSweep *sweep, int round);
+/* One round of the search for a starting point: each kind moves toward what x suggests. `change` may be NULL.
+ * It is the root mean square of how far m moved, in standard deviations, and of w, as a share. */
+PetscErrorCode NoiseStart(Noise noise, const PofSweep *sweep, int round, double *change);
 
 /* The sums last until the next call. */
 PetscErrorCode NoiseSumResiduals(Noise noise, Vec x, const ResidualSums **sums);

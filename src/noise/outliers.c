@@ -48,24 +48,24 @@ static PetscErrorCode Correct(Noise noise, const void *state) {
  */
 static PetscErrorCode PoolOverFrames(Noise noise, Vec multipliers, const double sharp[], Vec pooled) {
   const NoiseForm *form = &noise->form;
-  Vec field, totals, residuals, typical;
-  const double *r, *w;
+  Vec field, totals, typical;
+  Fitting now;
+  const double *w;
   double dot, sum, *t, *sizes;
 
   PetscFunctionBegin;
-  PetscCall(TermResiduals(noise->term, noise->x, &residuals));
+  PetscCall(FittingBegin(noise, &now));
   PetscCall(VecDuplicate(pooled, &typical));
   PetscCall(VecCopy(multipliers, typical));
-  PetscCall(VecGetArrayRead(residuals, &r));
   PetscCall(VecGetArrayRead(form->expected, &w));
   PetscCall(VecGetArray(typical, &t));
   PetscCall(VecGetArrayWrite(pooled, &sizes));
   ForEachEntry (&form->layout, i, k)
-    t[i] *= w[i] > 0 ? form->typical[k] : 0, sizes[i] = sqrt(w[i] * t[i]) * fabs(r[i]);
+    t[i] *= w[i] > 0 ? form->typical[k] : 0, sizes[i] = sqrt(w[i] * t[i]) * fabs(now.residuals[i]);
   PetscCall(VecRestoreArrayWrite(pooled, &sizes));
   PetscCall(VecRestoreArray(typical, &t));
   PetscCall(VecRestoreArrayRead(form->expected, &w));
-  PetscCall(VecRestoreArrayRead(residuals, &r));
+  PetscCall(FittingEnd(noise, &now));
   PetscCall(MatCreateVecs(noise->H, &field, &totals));
   for (int i = 0; i < 2; i++) {
     PetscCall(MatMultTranspose(noise->H, i ? typical : pooled, field));

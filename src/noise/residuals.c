@@ -7,8 +7,10 @@ static const double SHARPEST =
 
 PetscErrorCode FittingBegin(Noise noise, Fitting *now) {
   PetscFunctionBegin;
-  PetscCall(TermResiduals(noise->term, noise->x, &now->vector));
-  PetscCall(VecScale(now->vector, -1));
+  now->vector = noise->residuals;
+  PetscCall(noise->predicted ? VecWAXPY(now->vector, -1, noise->predicted, noise->form.mean)
+                             : TermResiduals(noise->term, noise->x, &now->vector));
+  if (!noise->predicted) PetscCall(VecScale(now->vector, -1));
   PetscCall(VecGetArray(now->vector, &now->residuals));
   PetscCall(VecGetArrayRead(noise->form.mean, &now->mean));
   PetscCall(VecGetArrayRead(noise->form.weights, &now->weights));

@@ -1,5 +1,7 @@
 #include "operators/camera.h"
 
+static const double SNUG_GAP = 12; /* field pixels */
+
 /* In field pixels. A frame that turns may bring the PSF's longer axis to bear on either. */
 static double ReachOf(const Optics *optics, int axis) {
   const double own = (double)PsfReach(&optics->psf, axis);
@@ -44,8 +46,9 @@ void TorusShape(const Optics *optics, Index cells) {
 
     cells[a] = optics->seen[a];
     if (!optics->open || n == 1) continue;
-    const double pixels = (optics->axes == 2 ? 2 : 1) * (ReachOf(optics, a) + 1.25 * cbrt(n));
-    cells[a] = FastLength((int64_t)ceil(SpanOf(optics, a) + fmax(pixels, optics->gaps[a]) / d));
+    const double half_gap = fmin(1.25 * cbrt(n), optics->snug ? KNOB("GAP", SNUG_GAP) / 2 : INFINITY);
+    const double pixels = fmax((optics->axes == 2 ? 2 : 1) * (ReachOf(optics, a) + half_gap), optics->gaps[a]);
+    cells[a] = (optics->snug ? CloseLength : FastLength)((int64_t)ceil(SpanOf(optics, a) + pixels / d));
   }
 }
 

@@ -170,3 +170,24 @@ PetscErrorCode FractionalPerturb(Fractional *fractional, double precision, Vec w
   PetscCall(FilterBack(fractional, precision, eta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode FractionalLooseness(Fractional *fractional, Vec weights, double looseness[]) {
+  const Grid *pixels = &fractional->fourier->pixels;
+  const int64_t n = pixels->cells[1];
+  Halo *around = &fractional->weights[1];
+  const double *w;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(weights, &w));
+  PetscCall(HaloFill(around, w));
+  for (int64_t i = 0; i < pixels->rows.count; i++)
+    for (int64_t j = 0; j < n; j++) {
+      double sum = 0;
+      for (int d = 0; d < DIRECTIONS; d++)
+        sum += DirectionShare(d) * (w[(i * n + j) * DIRECTIONS + d] +
+                                    HaloRow(around, i - DirectionStep(d, 0))[Wrap(j - DirectionStep(d, 1), n) * DIRECTIONS + d]);
+      looseness[i * n + j] = 1 / sum;
+    }
+  PetscCall(VecRestoreArrayRead(weights, &w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -11,16 +11,37 @@ PetscErrorCode SecondDifferences(const Spectrum *spectrum, Complexes **values) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In runs of one length, so that each value takes the same instructions on any partition. */
+VECTORISED static void Raise(int64_t count, double p, double stretch, const Complexes second[], Lanes symbol[]) {
+  enum { RUN = 64 };
+
+  for (int64_t first = 0; first < count; first += RUN) {
+    const int64_t length = PetscMin(RUN, count - first);
+    Lanes logs[RUN], extra[RUN];
+    double *values = (double *)logs;
+    for (int64_t i = 0; i < RUN; i++) {
+      const Complexes own = second[first + PetscMin(i, length - 1)];
+      logs[i] = Choose(own.re + own.im > 0, own.re + own.im, Splat(1));
+      extra[i] = stretch * (own.re - own.im) / logs[i];
+    }
+    for (int i = 0; i < RUN * LANES; i++) values[i] = 2 * p * log(values[i]) + ((double *)extra)[i];
+    for (int i = 0; i < RUN * LANES; i++) values[i] = exp(values[i]);
+    for (int64_t i = 0; i < length; i++)
+      symbol[first + i] = Choose(second[first + i].re + second[first + i].im > 0, logs[i], Splat(0));
+  }
+}
+
 PetscErrorCode StationarySetPower(Stationary *stationary, double p, double stretch) {
+  const int64_t count = SpectrumCount(stationary->spectrum);
+  const bool whole = stretch == 0 && (p == 1 || p == 0.5);
   Complexes *second;
 
   PetscFunctionBegin;
   PetscCall(SecondDifferences(stationary->spectrum, &second));
-  for (int64_t i = 0; i < SpectrumCount(stationary->spectrum); i++) {
-    const Lanes sum = second[i].re + second[i].im, cosine = (second[i].re - second[i].im) / sum;
+  if (!whole) Raise(count, p, stretch, second, stationary->symbol);
+  for (int64_t i = 0; i < count && whole; i++) {
+    const Lanes sum = second[i].re + second[i].im;
     stationary->symbol[i] = p == 1 ? sum * sum : sum;
-    for (int lane = 0; lane < LANES && (stretch != 0 || (p != 1 && p != 0.5)); lane++)
-      if (sum[lane] > 0) stationary->symbol[i][lane] = exp(2 * p * log(sum[lane]) + stretch * cosine[lane]);
   }
   PetscCall(PetscFree(second));
   PetscFunctionReturn(PETSC_SUCCESS);

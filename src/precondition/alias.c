@@ -80,43 +80,74 @@ INLINE void MultiplyBlocks(int P, const AliasBlocks *blocks, const Complexes x[r
   }
 }
 
-INLINE void SolveBlocks(int P, const AliasBlocks *blocks, const Complexes y[restrict],
-                        Complexes x[restrict]) {
-  for (int64_t pack = 0; pack < blocks->packs.count; pack++) {
-    if (!blocks->factors) AliasFactor(P, blocks, blocks->packs.first + pack, blocks->scratch);
-    for (int a = 0; a < P; a++) x[pack * P + a] = Copied(y[pack * P + a]);
-    BandSolve(P, P - 1, blocks->factors ? blocks->factors + pack * P * P : blocks->scratch, x + pack * P);
+/* Gauss's elimination of one pack's blocks, on v as it goes. It takes no roots, unlike a factor that is kept. */
+INLINE void Eliminate(int P, const AliasBlocks *blocks, int64_t pack, Complexes A[restrict], Complexes v[restrict]) {
+  const Complexes *G = blocks->gram + blocks->frames->spectrum->kinds[pack] * P * P;
+  const Complexes *h = blocks->frames->transfer + pack * P;
+  const Lanes *symbol = blocks->prior->symbol + pack * P;
+
+#pragma GCC unroll 4
+  for (int i = 0; i < P; i++) {
+    const Lanes diagonal = G[i * P + i].re * Power(h[i]) + blocks->prior_precision * symbol[i];
+    Complexes *row = A + i * P;
+    Lanes pivot = diagonal;
+#pragma GCC unroll 4
+    for (int j = 0; j < i; j++) { /* the row of L D, for now */
+      row[j] = Times(G[i * P + j], Times(Conjugate(h[i]), h[j]));
+      for (int k = 0; k < j; k++) row[j] = MinusTimes(row[j], row[k], Conjugate(A[j * P + k]));
+    }
+#pragma GCC unroll 4
+    for (int j = 0; j < i; j++) {
+      pivot -= Power(row[j]) * A[j * P + j].re;
+      row[j] = Scaled(A[j * P + j].re, row[j]);
+      v[i] = MinusTimes(v[i], row[j], v[j]);
+    }
+    pivot = Choose(pivot > 1e-15 * diagonal, pivot, 1e-15 * diagonal); /* as in BandFactor */
+    row[i].re = Choose(pivot > 0, 1 / pivot, Splat(0));
+  }
+#pragma GCC unroll 4
+  for (int i = P - 1; i >= 0; i--) {
+    v[i] = Scaled(A[i * P + i].re, v[i]);
+    for (int j = i + 1; j < P; j++) v[i] = MinusTimes(v[i], Conjugate(A[j * P + i]), v[j]);
   }
 }
 
-VECTORISED static void ApplyBlocks(const AliasBlocks *blocks, bool inverse, const Complexes in[],
-                                   Complexes out[]) {
-  if (inverse) {
-    WithAliasCount(blocks->frames->spectrum->aliases, SolveBlocks, blocks, in, out);
+INLINE void SolveBlocks(int P, const AliasBlocks *blocks, bool add, const Complexes y[restrict], Complexes x[restrict]) {
+  Complexes few[FEW_ALIASES * (FEW_ALIASES + 1)], *A = P <= FEW_ALIASES ? few : blocks->scratch, *v = A + P * P;
+
+  for (int64_t pack = 0; pack < blocks->packs.count; pack++, x += P, y += P) {
+    for (int a = 0; a < P; a++) v[a] = Copied(y[a]);
+    if (blocks->factors) BandSolve(P, P - 1, blocks->factors + pack * P * P, v);
+    else Eliminate(P, blocks, blocks->packs.first + pack, A, v);
+    for (int a = 0; a < P; a++) x[a] = add ? Plus(x[a], v[a]) : Copied(v[a]);
+  }
+}
+
+typedef enum { MULTIPLY, SOLVE, SOLVE_AND_ADD } Operation;
+
+VECTORISED static void ApplyBlocks(AliasBlocks blocks, Operation operation, const Complexes in[], Complexes out[]) {
+  if (operation == MULTIPLY) {
+    WithAliasCount(blocks.frames->spectrum->aliases, MultiplyBlocks, &blocks, in, out);
   } else {
-    WithAliasCount(blocks->frames->spectrum->aliases, MultiplyBlocks, blocks, in, out);
+    WithAliasCount(blocks.frames->spectrum->aliases, SolveBlocks, &blocks, operation == SOLVE_AND_ADD, in, out);
   }
 }
 
-static PetscErrorCode Apply(const AliasBlocks *blocks, bool inverse, Vec from, Vec to) {
+static PetscErrorCode Apply(const AliasBlocks *blocks, Operation operation, Vec from, Vec to) {
   const Complexes *in;
   Complexes *out;
 
   PetscFunctionBegin;
+  if (operation != MULTIPLY) PetscCall(PetscLogEventBegin(blocks->event, 0, 0, 0, 0));
   PetscCall(GetComplexesRead(from, &in));
   PetscCall(GetComplexes(to, &out));
-  ApplyBlocks(blocks, inverse, in, out);
+  ApplyBlocks(*blocks, operation, in, out);
   PetscCall(RestoreComplexes(to, &out));
   PetscCall(RestoreComplexesRead(from, &in));
+  if (operation != MULTIPLY) PetscCall(PetscLogEventEnd(blocks->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y) { return Apply(blocks, false, x, y); }
-
-PetscErrorCode AliasSolve(const AliasBlocks *blocks, Vec y, Vec x) {
-  PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(blocks->event, 0, 0, 0, 0));
-  PetscCall(Apply(blocks, true, y, x));
-  PetscCall(PetscLogEventEnd(blocks->event, 0, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y) { return Apply(blocks, MULTIPLY, x, y); }
+PetscErrorCode AliasSolve(const AliasBlocks *blocks, Vec y, Vec x) { return Apply(blocks, SOLVE, y, x); }
+PetscErrorCode AliasSolveAdd(const AliasBlocks *blocks, Vec y, Vec x) { return Apply(blocks, SOLVE_AND_ADD, y, x); }

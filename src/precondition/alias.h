@@ -40,9 +40,10 @@ double CellPrecision(const Camera *camera, const NoiseForm *noise, const double 
 void AliasFollowNoise(AliasBlocks *blocks, const NoiseForm *noise, const double weights[],
                       double prior_precision);
 
-/* y = Q x, and x = Q^-1 y. Neither communicates. */
+/* y = Q x, x = Q^-1 y and x += Q^-1 y. None communicates. */
 PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y);
 PetscErrorCode AliasSolve(const AliasBlocks *blocks, Vec y, Vec x);
+PetscErrorCode AliasSolveAdd(const AliasBlocks *blocks, Vec y, Vec x);
 
 /* The Cholesky factor of one pack's blocks, in the form of banded.h. */
 INLINE void AliasFactor(int P, const AliasBlocks *blocks, int64_t pack, Complexes L[restrict]) {

@@ -70,7 +70,7 @@ static PetscErrorCode ApplyWithTies(Borders borders, Vec r, Vec z) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyWithLevels(Borders borders, Vec r, Vec z) {
+static PetscErrorCode ApplyWithScales(Borders borders, Vec r, Vec z) {
   Mat F = borders->camera->fourier->F;
 
   PetscFunctionBegin;
@@ -91,10 +91,10 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z) {
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &borders));
-  PetscCall(borders->ties     ? ApplyWithTies(borders, r, z)
-            : borders->levels ? ApplyWithLevels(borders, r, z)
-                              : AliasSolve(borders->blocks, r, z));
-  if (borders->ties || borders->levels || !borders->pixels) PetscFunctionReturn(PETSC_SUCCESS);
+  if (borders->ties) PetscFunctionReturn(ApplyWithTies(borders, r, z));
+  if (borders->levels && LevelsHaveScales(borders->levels)) PetscFunctionReturn(ApplyWithScales(borders, r, z));
+  PetscCall(borders->levels ? LevelsSolve(borders->levels, r, z) : AliasSolve(borders->blocks, r, z));
+  if (!borders->pixels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(borders->camera->fourier->F, r, borders->pixels));
   PetscCall(SolveLocally(borders));
   PetscCall(VecSet(borders->pixels, 0));

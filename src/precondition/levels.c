@@ -5,6 +5,7 @@
 static const double BAND_RATIO = 40; /* b / a at most; a band's term is then right within a factor of 2 */
 static const double TAIL = 3;      /* the first band reaches this much further down, where weights are few */
 static const double SLIGHT = 0.05; /* of the usual data: a warp's cells with less are margin */
+static const double EVEN = 1.25; /* scales within this factor of 1 are not worth their transforms */
 enum { USUAL_BANDS = 2 };
 static const double DENSITY_WINDOW = 1.5, LEAST_DENSITY = 0.05; /* in cells, and of the usual data */
 
@@ -16,21 +17,22 @@ struct LevelsData {
   double widest;        /* the span that they may have */
   double *coefficients; /* t^2 (1 / w - 1 / b), as [band][pixel] */
   Vec scales;           /* 1 / sqrt(s) */
-  Vec work[2];
+  bool scaled;          /* or else those are all 1 */
+  Vec work;
 };
 
 PetscErrorCode LevelsCreate(const AliasBlocks *blocks, const PriorForm *prior, Levels *levels) {
   PetscFunctionBegin;
   PetscCall(PetscNew(levels));
   **levels = (struct LevelsData){blocks, prior, .least = 1, .ratio = 1, .widest = INFINITY};
-  for (int i = 0; i < 2; i++) PetscCall(SpectrumCreateVec(blocks->frames->spectrum, &(*levels)->work[i]));
+  PetscCall(SpectrumCreateVec(blocks->frames->spectrum, &(*levels)->work));
   PetscCall(GridCreateVec(&prior->fractional->fourier->pixels, 1, &(*levels)->scales));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LevelsDestroy(Levels *levels) {
   PetscFunctionBegin;
-  for (int i = 0; i < 2 && *levels; i++) PetscCall(VecDestroy(&(*levels)->work[i]));
+  if (*levels) PetscCall(VecDestroy(&(*levels)->work));
   if (*levels) PetscCall(VecDestroy(&(*levels)->scales));
   if (*levels) PetscCall(PetscFree((*levels)->coefficients));
   PetscCall(PetscFree(*levels));
@@ -41,7 +43,7 @@ PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
   const Grid *cells = &model->grid, pixels = GridRefine(cells);
   const double width = DENSITY_WINDOW,
                widths[] = {width * (double)cells->factor[0], width * (double)cells->factor[1], 0};
-  double *aligned, *actual, *usual, *covered, *scales, whole = 0;
+  double *aligned, *actual, *usual, *covered, *scales, whole = 0, least, greatest;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(GridLocalSize(cells), &aligned, GridLocalSize(cells), &actual, GridLocalSize(cells),
@@ -68,24 +70,28 @@ PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
     scales[i] = 1 / sqrt(scales[i] / covered[i] + LEAST_DENSITY);
   PetscCall(VecRestoreArrayWrite(levels->scales, &scales));
   PetscCall(PetscFree4(aligned, actual, usual, covered));
+  PetscCall(VecMin(levels->scales, NULL, &least));
+  PetscCall(VecMax(levels->scales, NULL, &greatest));
+  levels->scaled = fmax(greatest, 1 / least) > KNOB("EVEN", EVEN);
+  if (!levels->scaled) PetscCall(VecSet(levels->scales, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+bool LevelsHaveScales(Levels levels) { return levels->scaled; }
 
 PetscErrorCode LevelsScale(Levels levels, Vec pixels) {
   return VecPointwiseMult(pixels, pixels, levels->scales);
 }
 
 /* Marks the cells of the image that have a weight below the floor, and counts their pixels. */
-static PetscErrorCode MarkLoose(Levels levels, const Grid *image, const double weights[],
-                                const double scales[], double floor, double loose[], double *count) {
+static PetscErrorCode MarkLoose(Levels levels, const Grid *image, const double weights[], double floor, double loose[], double *count) {
   const Grid *pixels = &levels->prior->fractional->fourier->pixels, *cells = &levels->blocks->camera->torus;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(loose, GridLocalSize(cells)));
   *count = 0;
   ForEachCell (i, image) {
-    const int64_t at = GridOffset(pixels, i);
-    if (IsotropicWeight(weights + at * DIRECTIONS) * PetscSqr(scales[at]) >= floor) continue;
+    if (weights[GridOffset(pixels, i)] >= floor) continue;
     loose[GridOffset(cells, (Index){i[0] / cells->factor[0], i[1] / cells->factor[1]})] = 1;
     ++*count;
   }
@@ -97,21 +103,25 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loos
   const Grid *pixels = &levels->prior->fractional->fourier->pixels;
   const int64_t size = GridLocalSize(pixels);
   double extremes[2] = {0}; /* of w, and of 1 / w */
-  const double *weights, *scales;
+  const double *directions, *scales;
+  double *weights;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(levels->prior->weights, &weights));
+  PetscCall(PetscMalloc1(size, &weights));
+  PetscCall(VecGetArrayRead(levels->prior->weights, &directions));
   PetscCall(VecGetArrayRead(levels->scales, &scales));
+  for (int64_t i = 0; i < size; i++) weights[i] = IsotropicWeight(directions + i * DIRECTIONS) * PetscSqr(scales[i]);
+  PetscCall(VecRestoreArrayRead(levels->scales, &scales));
+  PetscCall(VecRestoreArrayRead(levels->prior->weights, &directions));
   ForEachCell (i, image) {
-    const double w = IsotropicWeight(weights + GridOffset(pixels, i) * DIRECTIONS) *
-                     PetscSqr(scales[GridOffset(pixels, i)]);
-    extremes[0] = fmax(extremes[0], w), extremes[1] = fmax(extremes[1], 1 / w);
+    const double w = weights[GridOffset(pixels, i)];
+    extremes[0] = PetscMax(extremes[0], w), extremes[1] = PetscMax(extremes[1], 1 / w);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, pixels->comm));
   double count = INFINITY;
   for (int bands = USUAL_BANDS; loose && count > MOST_OPTIONAL / 4; bands++) { /* the hole widens each mark */
     levels->widest = 0.999 * TAIL * pow(BAND_RATIO, bands);
-    PetscCall(MarkLoose(levels, image, weights, scales, extremes[0] / levels->widest, loose, &count));
+    PetscCall(MarkLoose(levels, image, weights, extremes[0] / levels->widest, loose, &count));
   }
   extremes[1] = fmin(extremes[1], levels->widest / extremes[0]);
   const double span = fmax(extremes[0] * extremes[1] / TAIL, 1);
@@ -124,36 +134,31 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loos
     const double a = levels->least * pow(levels->ratio, band), b = a * levels->ratio,
                  lowest = band ? a : 1 / extremes[1];
     for (int64_t i = 0; i < size; i++)
-      levels->coefficients[band * size + i] =
-          a * b *
-          (1 / fmin(fmax(IsotropicWeight(weights + i * DIRECTIONS) * PetscSqr(scales[i]), lowest), b) -
-           1 / b);
+      levels->coefficients[band * size + i] = a * b / PetscClipInterval(weights[i], lowest, b) - a;
   }
-  PetscCall(VecRestoreArrayRead(levels->scales, &scales));
-  PetscCall(VecRestoreArrayRead(levels->prior->weights, &weights));
+  PetscCall(PetscFree(weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* z = B(t) r, for t that many bands up from the least. */
-static PetscErrorCode SolveAt(Levels levels, double bands, Vec r, Vec z) {
+/* z = B(t) r, or z += that, for t that many bands up from the least. */
+static PetscErrorCode SolveAt(Levels levels, double bands, Vec r, InsertMode mode, Vec z) {
   AliasBlocks blocks = *levels->blocks;
 
   blocks.prior_precision *= levels->least * pow(levels->ratio, bands);
-  return AliasSolve(&blocks, r, z);
+  return (mode == ADD_VALUES ? AliasSolveAdd : AliasSolve)(&blocks, r, z);
 }
 
 PetscErrorCode LevelsSolve(Levels levels, Vec r, Vec z) {
   Fractional *D = levels->prior->fractional;
-  Vec u = levels->work[0], v = levels->work[1];
+  Vec u = levels->work;
 
   PetscFunctionBegin;
-  PetscCall(SolveAt(levels, levels->count, r, z));
+  PetscCall(SolveAt(levels, levels->count, r, INSERT_VALUES, z));
   for (int band = 0; band < levels->count; band++) {
     const double *coefficients = levels->coefficients + band * GridLocalSize(&D->fourier->pixels);
-    PetscCall(SolveAt(levels, band + 0.5, r, u));
+    PetscCall(SolveAt(levels, band + 0.5, r, INSERT_VALUES, u));
     PetscCall(FractionalNormal(D, levels->blocks->prior_precision, 1, coefficients, u, u));
-    PetscCall(SolveAt(levels, band + 0.5, u, v));
-    PetscCall(VecAXPY(z, 1, v));
+    PetscCall(SolveAt(levels, band + 0.5, u, ADD_VALUES, z));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,5 +30,6 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loos
  * So the solve is for Q', and stands between two scalings of the pixels by 1 / sqrt(s). The weights must
  * follow the data. */
 PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model);
+bool LevelsHaveScales(Levels levels); /* not where the data are about even, which saves two transforms */
 PetscErrorCode LevelsScale(Levels levels, Vec pixels);
 PetscErrorCode LevelsSolve(Levels levels, Vec r, Vec z);

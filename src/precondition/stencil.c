@@ -49,6 +49,8 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
     if (fabs(tap.value) < (model->edges ? COARSE_CUT : KERNEL_CUT) * peak) continue;
     for (int a = 0; a < POF_MAX_AXES; a++) {
       tap.offset[a] = kernel.low[a] + i[a];
+      tap.phase[a] = Wrap(tap.offset[a], model->grid.factor[a]);
+      tap.cells[a] = FloorDivide(tap.offset[a], model->grid.factor[a]);
       least[a] = PetscMin(least[a], tap.offset[a]);
       greatest[a] = PetscMax(greatest[a], tap.offset[a]);
       stencil->reach[a] = PetscMax(stencil->reach[a], greatest[a] - least[a]);
@@ -62,12 +64,22 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A fractional power is not sparse. With q = 2 p - 1, its filter is L^q, which is replaced by its tangent at
+ * a frequency typical of a margin: D'W D ~ L0^q ((1 - q) G'W G + q L w L / L0), for the Laplacian L. */
+static void SetTangent(double power, double shares[2]) {
+  const double L0 = 0.1, q = 2 * power - 1;
+
+  shares[0] = pow(L0, q) * (1 - q);
+  shares[1] = pow(L0, q - 1) * q;
+}
+
 PetscErrorCode StencilCreate(const LocalModel *model, Stencil *stencil) {
   const Grid pixels = GridRefine(&model->grid);
 
   PetscFunctionBegin;
   *stencil = (Stencil){.model = model};
   for (int a = 0; a < POF_MAX_AXES; a++) stencil->reach[a] = pixels.cells[a] > 1 ? 2 : 0; /* the prior's */
+  SetTangent(model->power, stencil->shares);
   PetscCall(PetscCalloc1(model->frame_count + 1, &stencil->starts));
   for (int k = 0; k < model->frame_count; k++) PetscCall(AddFrame(stencil, k));
   for (int a = 0; a < POF_MAX_AXES; a++) {
@@ -102,12 +114,9 @@ static void AddPrior(const Stencil *stencil, double centre[]) {
             taps[s].value * taps[t].value;
 }
 
-/* A fractional power is not sparse. With q = 2 p - 1, its filter is L^q, which is replaced by its tangent at
- * a frequency typical of a margin: D'W D ~ L0^q ((1 - q) G'W G + q L w L / L0), for the Laplacian L. */
 static void AddAdaptivePrior(const Stencil *stencil, const Index pixel, double centre[]) {
   const Grid pixels = GridRefine(&stencil->model->grid);
-  const double L0 = 0.1, q = 2 * stencil->model->power - 1;
-  const double shares[] = {pow(L0, q) * (1 - q), pow(L0, q - 1) * q};
+  const double *shares = stencil->shares;
   DifferenceTap taps[MAX_DIFFERENCE_TAPS];
 
   for (int order = 0; order < 2; order++) {
@@ -125,27 +134,23 @@ static void AddAdaptivePrior(const Stencil *stencil, const Index pixel, double c
   }
 }
 
-/* Finds the cell whose frame pixel reads `pixel` through this tap, if there is one. */
-static bool CellOfTap(const Grid *grid, const Index pixel, const Tap *tap, Index cell) {
-  for (int a = 0; a < POF_MAX_AXES; a++) {
-    cell[a] = (pixel[a] - tap->offset[a]) / grid->factor[a];
-    if (cell[a] * grid->factor[a] != pixel[a] - tap->offset[a]) return false;
-  }
-  return true;
-}
-
 void StencilRow(Stencil *stencil, const Index pixel, CellWeight weight, const void *context, bool lumped) {
   const LocalModel *model = stencil->model;
   double *centre = stencil->row.values + Volume(stencil->row.shape) / 2;
+  Index phase, home;
 
+  for (int a = 0; a < POF_MAX_AXES; a++) {
+    phase[a] = Wrap(pixel[a], model->grid.factor[a]);
+    home[a] = (pixel[a] - phase[a]) / model->grid.factor[a];
+  }
   memset(stencil->row.values, 0, Volume(stencil->row.shape) * sizeof *centre);
   if (model->edges) AddAdaptivePrior(stencil, pixel, centre);
   else AddPrior(stencil, centre);
   for (int k = 0; k < model->frame_count; k++) {
     const Tap *first = stencil->taps + stencil->starts[k], *end = stencil->taps + stencil->starts[k + 1];
     for (const Tap *own = first; own < end; own++) {
-      Index cell;
-      if (!CellOfTap(&model->grid, pixel, own, cell)) continue;
+      if (own->phase[0] != phase[0] || own->phase[1] != phase[1] || own->phase[2] != phase[2]) continue;
+      const Index cell = {home[0] - own->cells[0], home[1] - own->cells[1], home[2] - own->cells[2]};
       const double share = model->ratios[k] * weight(context, k, cell) * own->value;
       if (lumped) *centre += fabs(share);
       else if (share != 0)

@@ -49,6 +49,7 @@ typedef struct {
   Index offset;
   int64_t place; /* the offset, as a step within a row's box */
   double value;
+  Index phase, cells; /* the offset is cells * factor + phase */
 } Tap;
 
 typedef struct {
@@ -56,6 +57,7 @@ typedef struct {
   int *starts; /* frame k has the taps starts[k] to starts[k + 1] */
   Tap *taps;
   Index reach;  /* a row spans the offsets -reach to reach */
+  double shares[2]; /* of the adaptive prior's two orders */
   Kernel row;   /* the row last built */
   Window edges; /* the model's, for the caller to fill if it has any */
 } Stencil;

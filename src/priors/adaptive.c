@@ -37,26 +37,40 @@ static Grid EdgesOf(const Grid *pixels) {
   return edges;
 }
 
+/* to = (own + the same direction's value one step on, or back) / 2, along one row. */
+INLINE void AverageRow(int64_t n, int sign, const double own[], const double next[], double to[restrict]) {
+  for (int64_t j = 0; j < n; j++)
+#pragma GCC unroll 4
+    for (int d = 0; d < DIRECTIONS; d++) {
+      const int64_t other = Wrap(j + sign * DirectionStep(d, 1), n) * DIRECTIONS + d;
+      to[j * DIRECTIONS + d] = (own[j * DIRECTIONS + d] + (DirectionStep(d, 0) ? next : own)[other]) / 2;
+    }
+}
+
 /* A difference lies between two pixels. This averages values from there onto the pixels, or back. */
 static PetscErrorCode Recentre(const Grid *pixels, bool onto_pixels, double values[]) {
+  const Grid edges = EdgesOf(pixels);
+  const int64_t rows = pixels->rows.count, size = GridRowSize(&edges);
   const int sign = onto_pixels ? -1 : 1;
-  Window window;
+  double *copy;
+  Halo halo;
 
   PetscFunctionBegin;
-  PetscCall(WindowCreate(pixels, DIRECTIONS, -1, 1, &window));
-  PetscCall(WindowFill(&window, values));
-  ForEachCell (i, pixels) {
-    for (int d = 0; d < DIRECTIONS; d++, values++) {
-      const Index other = {i[0] + sign * DirectionStep(d, 0), i[1] + sign * DirectionStep(d, 1)};
-      *values = (*values + WindowAt(&window, pixels, other)[d]) / 2;
-    }
+  PetscCall(HaloCreate(&edges, 1, &halo));
+  PetscCall(HaloFill(&halo, values));
+  PetscCall(PetscMalloc1(size, &copy));
+  for (int64_t i = onto_pixels ? rows - 1 : 0; i >= 0 && i < rows; i += sign) { /* toward the rows yet to change */
+    PetscCall(PetscArraycpy(copy, values + i * size, size));
+    AverageRow(pixels->cells[1], sign, copy, HaloRow(&halo, i + sign), values + i * size);
   }
-  PetscCall(WindowDestroy(&window));
+  PetscCall(PetscFree(copy));
+  PetscCall(HaloDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes the mean of the energies so far, with this draw's as number `count`. */
 static PetscErrorCode AddEnergies(Prior prior, Vec x, int count, double energies[]) {
+  const double share = 1.0 / count;
   double *values;
   Vec differences;
 
@@ -66,7 +80,7 @@ static PetscErrorCode AddEnergies(Prior prior, Vec x, int count, double energies
   PetscCall(VecGetArray(differences, &values));
   PetscCall(Recentre(&prior->pixels, true, values));
   for (int64_t i = 0; i < GridLocalSize(&prior->pixels) * DIRECTIONS; i++)
-    energies[i] += (values[i] - energies[i]) / count;
+    energies[i] += share * (values[i] - energies[i]);
   PetscCall(VecRestoreArray(differences, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,6 +150,25 @@ static PetscErrorCode ChooseWindow(Prior prior, const PriorFit *fit, double loca
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A pixel's directions are the lanes. An isotropic field has the same energy in each. */
+VECTORISED static void WeighDirections(int64_t size, const Lanes energies[], Lanes weights[], double variances[], double scales[]) {
+  for (int64_t i = 0; i < size; i++) {
+    const double total = LaneSum(weights[i]);
+    const Lanes shares = weights[i] + total * ISOTROPY / DIRECTIONS, inverses = total / shares, w = inverses * inverses;
+    const double unit = DIRECTIONS / LaneSum(w), expected = LaneSum(w * shares);
+    variances[i] = LaneSum(w * energies[i]) / expected;
+    scales[i] = expected * unit;
+    weights[i] = w * unit;
+  }
+}
+
+/* weights = next / unit, or a step beyond that from where they were, in their logarithm. */
+VECTORISED static void StepWeights(int64_t count, const double next[], double unit, bool beyond, double weights[restrict]) {
+  for (int64_t i = 0; i < count && beyond; i++) weights[i] = (OVER_RELAXATION - 1) * log(next[i] / (unit * weights[i]));
+  for (int64_t i = 0; i < count && beyond; i++) weights[i] = next[i] / unit * exp(weights[i]);
+  for (int64_t i = 0; i < count && !beyond; i++) weights[i] = next[i] / unit;
+}
+
 /* Each direction's weight goes as its energy to the power -2, which is what maximises the likelihood of a
  * small stationary patch. They are left with a mean of 1, and `variances` with the local mean of the weighted
  * energy. */
@@ -149,19 +182,7 @@ static PetscErrorCode FitDirections(Prior prior, double weights[], double varian
   PetscCall(PetscMalloc1(GridLocalSize(&prior->pixels), &scales));
   PetscCall(PetscArraycpy(weights, own->energies, GridLocalSize(&edges)));
   PetscCall(GridSmooth(&edges, EDGE_WRAPS, (double[]){wider, wider, 0}, weights));
-  for (int64_t i = 0; i < GridLocalSize(&prior->pixels); i++) {
-    const double total = Total(weights, i), *energies = own->energies + i * DIRECTIONS;
-    double *w = weights + i * DIRECTIONS, sum = 0, expected = 0;
-    variances[i] = 0;
-    for (int d = 0; d < DIRECTIONS; d++) { /* an isotropic field has the same energy in each direction */
-      const double share = w[d] / total + ISOTROPY / DIRECTIONS;
-      w[d] = 1 / (share * share);
-      sum += w[d], expected += w[d] * share * total, variances[i] += w[d] * energies[d];
-    }
-    variances[i] /= expected;
-    scales[i] = expected * DIRECTIONS / sum;
-    for (int d = 0; d < DIRECTIONS; d++) w[d] *= DIRECTIONS / sum;
-  }
+  WeighDirections(GridLocalSize(&prior->pixels), (const Lanes *)own->energies, (Lanes *)weights, variances, scales);
   PetscCall(GridSmooth(&prior->pixels, EDGE_WRAPS, (double[]){window, window, 0}, variances));
   for (int64_t i = 0; i < GridLocalSize(&prior->pixels); i++) variances[i] *= scales[i];
   PetscCall(PetscFree(scales));
@@ -212,15 +233,13 @@ static PetscErrorCode Fit(Prior prior, PriorFit *fit) {
   const double least =
       fmax(FLOOR * moments.typical, pow(LONGEST_UNSEEN, 4 * own->fitted.power) / fit->data_precision);
   fit->typical = fmax(moments.typical, least);
-  for (int64_t i = 0; i < size * DIRECTIONS; i++) next[i] /= fmax(variances[i / DIRECTIONS], least);
+  for (int64_t i = 0; i < size; i++) ((Lanes *)next)[i] *= 1 / PetscMax(variances[i], least);
   PetscCall(Recentre(&prior->pixels, false, next));
 
   /* gamma_x is the typical precision in the end, and until then holds still for the preconditioner. */
   const double unit = fit->last ? 1 / fit->typical : *gamma;
-  const double step = fit->averaged || own->fitted.window == 0 ? 1 : OVER_RELAXATION;
   PetscCall(VecGetArray(prior->form.weights, &weights));
-  for (int64_t i = 0; i < size * DIRECTIONS; i++)
-    weights[i] = next[i] / unit * (step > 1 ? pow(next[i] / (*gamma * weights[i]), step - 1) : 1);
+  StepWeights(size * DIRECTIONS, next, unit, !fit->averaged && own->fitted.window > 0, weights);
   PetscCall(VecRestoreArray(prior->form.weights, &weights));
   *gamma = fit->last && prior->settings.gamma_x.fixed ? prior->settings.gamma_x.fixed : unit;
   PetscCall(PetscFree2(next, variances));
@@ -248,7 +267,6 @@ static PetscErrorCode Destroy(Prior prior) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The weights have taken up the scale, so gamma_x is sampled only if it has a prior of its own. */
 static PetscErrorCode AddSteps(Prior prior, PofGibbs gibbs) {
   const PofGammaPrior law = prior->settings.gamma_x.prior;
 
@@ -256,7 +274,7 @@ static PetscErrorCode AddSteps(Prior prior, PofGibbs gibbs) {
   PetscCall(PofGibbsAddVector(gibbs, "prior", prior->form.weights));
   PetscCall(PofGibbsAddScalars(gibbs, "prior", POF_STATE, 2, &((Adaptive *)prior->state)->fitted.power));
   PetscCall(PofGibbsAddStep(gibbs, POF_AFTER_RESTORE, "prior", Restore, prior));
-  PetscCall(law.shape > 0 || law.rate > 0
+  PetscCall(!PriorIsFrozen(&prior->settings)
                 ? PofGibbsAddPrecisionStep(gibbs, "gamma_x", prior->term, prior->x, law)
                 : PofGibbsAddScalars(gibbs, "gamma_x", POF_PARAMETER, 1, prior->form.gamma));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -45,6 +45,11 @@ typedef struct {
   Precision gamma_x, gamma_b;
 } PriorSettings;
 
+/* Fitted weights take up the scale, so gamma_x is then sampled only if it has a prior of its own. */
+INLINE bool PriorIsFrozen(const PriorSettings *settings) {
+  return settings->kind->fit && settings->gamma_x.prior.shape == 0 && settings->gamma_x.prior.rate == 0;
+}
+
 /* What a preconditioner needs to know: the precision is about gamma D' diag(weights) D. */
 typedef struct {
   Difference difference;

@@ -30,7 +30,7 @@ typedef struct {
   double gain, offset, scale, likeness, trust;
 } Estimate;
 
-static Sums TakeSums(const Level *target, const Level *moving, const Estimate *now, bool with_scatter) {
+VECTORISED static Sums TakeSums(const Level *target, const Level *moving, const Estimate *now, bool with_scatter) {
   const Point centre = CentreOf(moving->shape);
   const Picture *own = &moving->picture;
   Sums sums = {0};

@@ -21,7 +21,6 @@ static double Slope(const Picture *picture, int axes, int a, int64_t i) {
 /* Slopes lose their mean, and the steepest are flattened so that a few hot pixels cannot decide the match. */
 PetscErrorCode TransformPicture(const Picture *picture, Fft *fft) {
   const Grid *grid = &fft->grid;
-  const int64_t length = grid->cells[grid->axes - 1];
   const int count = fft->batch - SLOPES;
   double sums[3 + POF_MAX_AXES] = {1e-300};
 
@@ -37,12 +36,13 @@ PetscErrorCode TransformPicture(const Picture *picture, Fft *fft) {
   const double steep = count > grid->axes ? 4 : 2; /* a robust picture is compressed already */
   const double knee = PetscSqr(steep * sums[ENERGY] / sums[TRUST]) + 1e-30;
   for (int64_t i = 0; i < GridLocalSize(grid); i++) {
-    double *cell = FftLine(fft, i / length) + i % length * fft->batch, energy = 0;
+    double *cell = fft->data + i * fft->batch, energy = 0;
     for (int a = 0; a < count; a++) {
       cell[SLOPES + a] = Slope(picture, grid->axes, a, i) - sums[SLOPES + a] / sums[TRUST];
       energy += PetscSqr(cell[SLOPES + a]);
     }
-    for (int a = 0; a < count; a++) cell[SLOPES + a] *= picture->trust[i] / sqrt(knee + energy);
+    const double scale = picture->trust[i] / sqrt(knee + energy);
+    for (int a = 0; a < count; a++) cell[SLOPES + a] *= scale;
     cell[TRUST] = picture->trust[i];
     cell[ENERGY] = picture->trust[i] * energy / (knee + energy);
   }
@@ -63,10 +63,7 @@ static void MultiplySpectra(const Fft *reference, Fft *moving) {
   }
 }
 
-static const double *SumsAt(const Fft *fft, int64_t i) {
-  const int64_t length = fft->grid.cells[fft->grid.axes - 1];
-  return FftLine(fft, i / length) + i % length * fft->batch;
-}
+static const double *SumsAt(const Fft *fft, int64_t i) { return fft->data + i * fft->batch; }
 
 PetscErrorCode MatchCoarsely(const Canvas *canvas, const Fft *reference, Fft *moving, double shift[],
                              Match *match) {
@@ -84,7 +81,7 @@ PetscErrorCode MatchCoarsely(const Canvas *canvas, const Fft *reference, Fft *mo
   MultiplySpectra(reference, moving);
   PetscCall(FftInverse(moving));
   for (int64_t i = 0; i < GridLocalSize(grid); i++)
-    greatest_overlap = fmax(greatest_overlap, SumsAt(moving, i)[OVERLAP]);
+    greatest_overlap = PetscMax(greatest_overlap, SumsAt(moving, i)[OVERLAP]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &greatest_overlap, 1, MPI_DOUBLE, MPI_MAX, grid->comm));
   const double independent = greatest_overlap / (double)Volume(grid->cells) / CORRELATED_PIXELS;
   const double noise = 1e-9 * greatest_overlap; /* well above the FFT's rounding */
@@ -102,7 +99,8 @@ PetscErrorCode MatchCoarsely(const Canvas *canvas, const Fft *reference, Fft *mo
     here.score = sums[CORRELATION] / sqrt(sums[REFERENCE_ENERGY] * sums[MOVING_ENERGY]);
     chance[0] += PetscSqr(here.score) * here.share;
     chance[1]++;
-    if (!(here.score > 0)) continue;
+    /* The rest can only lower the merit, and is costly. */
+    if (!(here.score > 0 && (canvas->robust ? independent * PetscSqr(here.score) / 2 : here.score) > best.merit)) continue;
     double merit = here.score * pow(here.share, OVERLAP_PREFERENCE);
     here.penalty = 0.75 * grid->axes * log1p(distance / 4); /* minus the log prior: far shifts are many */
     if (canvas->robust) merit = independent * PetscSqr(merit) / 2 - here.penalty;

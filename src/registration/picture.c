@@ -4,10 +4,12 @@
 
 /* A Gaussian of one pixel, which takes out most of the aliasing that would bias a match. */
 static const double BLUR[] = {0.004433, 0.054006, 0.242036, 0.399050, 0.242036, 0.054006, 0.004433};
-static const double TRUST_POWER = 12;
 static const double HAZE = 4; /* pixels: the Gaussian that tells haze from the scene */
 static const double KNEE = 4; /* times the usual size of the detail */
 enum { HAZE_REACH = 10 };
+
+/* Trust falls as the twelfth power of the density of the pixels present. */
+static double TrustAt(double density) { return PetscSqr(PetscSqr(density * density * density)); }
 
 PetscErrorCode PictureCreate(const Grid *grid, Picture *picture) {
   const int64_t size = GridLocalSize(grid);
@@ -33,8 +35,8 @@ PetscErrorCode PictureRead(const Canvas *canvas, int frame, Picture *picture, do
   ForEachCell (i, &canvas->frame) {
     const double value = raw[GridOffset(&canvas->frame, i)];
     if (isnan(value)) continue;
-    range[0] = fmax(range[0], -value);
-    range[1] = fmax(range[1], value);
+    range[0] = PetscMax(range[0], -value);
+    range[1] = PetscMax(range[1], value);
     picture->smooth[GridOffset(grid, i)] = value;
     picture->trust[GridOffset(grid, i)] = 1;
     ++*present;
@@ -60,9 +62,17 @@ static PetscErrorCode MaskedMean(const Grid *grid, const double mask[], const do
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* asinh(from / knee), in a form that vectorises. */
+VECTORISED static void Compress(int64_t size, double knee, const double from[], double to[restrict]) {
+  for (int64_t i = 0; i < size; i++) {
+    const double t = fabs(from[i]) / knee;
+    to[i] = copysign(log(t + sqrt(t * t + 1)), from[i]);
+  }
+}
+
 /* Collective. Takes out the haze, and compresses what is brightest, so that no one feature decides a match.
  */
-static PetscErrorCode KeepDetail(const Grid *grid, Picture *picture) {
+VECTORISED static PetscErrorCode KeepDetail(const Grid *grid, Picture *picture) {
   const int64_t size = GridLocalSize(grid);
   double *smooth = picture->smooth, *trust = picture->trust, *detail = picture->slopes[0],
          *weights = picture->slopes[1];
@@ -84,13 +94,14 @@ static PetscErrorCode KeepDetail(const Grid *grid, Picture *picture) {
     PetscCall(MaskedMean(grid, trust, weights, 1, &knee));
     knee = KNEE * knee * knee + 1e-6;
   }
-  for (int64_t i = 0; i < size; i++) smooth[i] = asinh(detail[i] / knee), weights[i] = trust[i] > 0;
+  Compress(size, knee, detail, smooth);
+  for (int64_t i = 0; i < size; i++) weights[i] = trust[i] > 0;
   /* Haze that is seen from one side only is less sure. */
   for (int a = 0; a < grid->axes; a++)
     PetscCall(GridCorrelate(grid, a, EDGE_IS_ZERO, -HAZE_REACH, 2 * HAZE_REACH + 1, taps, weights));
-  for (int64_t i = 0; i < size; i++) weights[i] = trust[i] * pow(weights[i], TRUST_POWER);
+  for (int64_t i = 0; i < size; i++) weights[i] = trust[i] * TrustAt(weights[i]);
   PetscCall(MaskedMean(grid, weights, weights, 1, &usual_density));
-  for (int64_t i = 0; i < size; i++) trust[i] = fmin(trust[i], weights[i] / usual_density);
+  for (int64_t i = 0; i < size; i++) trust[i] = weights[i] < trust[i] * usual_density ? weights[i] / usual_density : trust[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,7 +125,7 @@ PetscErrorCode PicturePrepare(const Canvas *canvas, Picture *picture) {
   for (int64_t i = 0; i < size; i++) {
     smooth[i] = density[i] > 0 && variance > 0 ? smooth[i] / density[i] / sqrt(variance) : 0;
     if (mask[i] > 0 && density[i] < usual_density)
-      picture->trust[i] = pow(density[i] / usual_density, TRUST_POWER);
+      picture->trust[i] = TrustAt(density[i] / usual_density);
   }
   if (canvas->robust) PetscCall(KeepDetail(grid, picture));
   for (int a = 0; a < grid->axes; a++) {

@@ -3,6 +3,7 @@
 static const double HOT = 5;      /* times the usual departure, in the sum of all frames */
 static const double SURE = 8;     /* the evidence that chance seldom gives */
 static const double SCRAP = 0.05; /* of the target's pixels: a frame with fewer is nearly all missing */
+static const double LEAD = 1.2;   /* a narrower one is not worth leaving the reference for */
 enum { CANDIDATES = 5 };
 
 typedef struct {
@@ -95,7 +96,7 @@ static PetscErrorCode ChallengeTarget(Matcher *matcher, int *target) {
       agreement[q] += match.score * sqrt(matcher->present[frames[q]]);
     }
   }
-  agreement[0] *= 1.2; /* a narrow lead is not worth leaving the reference for */
+  agreement[0] *= LEAD;
   for (int p = 1; p < count; p++)
     if (agreement[p] > (1 + 1e-6) * agreement[best]) best = p;
   *target = frames[best];
@@ -137,24 +138,41 @@ static PetscErrorCode CountFromReference(int axes, int frame_count, const double
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives the worst score too. */
+static PetscErrorCode MatchWith(Matcher *matcher, int target, double shifts[], double *worst) {
+  const Canvas *canvas = &matcher->canvas;
+  const int axes = canvas->grid.axes;
+
+  PetscFunctionBegin;
+  *worst = 1;
+  PetscCall(PetscArrayzero(shifts, matcher->frame_count * axes));
+  PetscCall(PetscArrayzero(matcher->matches, matcher->frame_count));
+  PetscCall(Load(matcher, target, 0));
+  for (int k = 0; k < matcher->frame_count; k++) {
+    if (k == target || matcher->present[k] == 0) continue;
+    PetscCall(Load(matcher, k, 1));
+    PetscCall(
+        MatchCoarsely(canvas, matcher->ffts[0], matcher->ffts[1], shifts + k * axes, &matcher->matches[k]));
+    PetscCall(RefineShift(&canvas->grid, &matcher->pictures[0], &matcher->pictures[1], shifts + k * axes));
+    *worst = fmin(*worst, matcher->matches[k].score);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Frames are matched against the reference, unless another is much more complete or agrees better. */
 static PetscErrorCode MatchFrames(Matcher *matcher, int reference, int *anchor, double shifts[]) {
   const Canvas *canvas = &matcher->canvas;
   const double *present = matcher->present;
   const int axes = canvas->grid.axes;
   int target = Fullest(present, 0, matcher->frame_count);
+  double worst = 1;
 
   PetscFunctionBegin;
   if (reference != REFERENCE_MEDIAN && present[reference] >= 0.9 * present[target]) target = reference;
-  if (canvas->robust) PetscCall(ChallengeTarget(matcher, &target));
-  PetscCall(Load(matcher, target, 0));
-  for (int k = 0; k < matcher->frame_count; k++) {
-    if (k == target || present[k] == 0) continue;
-    PetscCall(Load(matcher, k, 1));
-    PetscCall(
-        MatchCoarsely(canvas, matcher->ffts[0], matcher->ffts[1], shifts + k * axes, &matcher->matches[k]));
-    PetscCall(RefineShift(&canvas->grid, &matcher->pictures[0], &matcher->pictures[1], shifts + k * axes));
-  }
+  const int first = target;
+  PetscCall(MatchWith(matcher, target, shifts, &worst));
+  if (canvas->robust && LEAD * worst < 1) PetscCall(ChallengeTarget(matcher, &target));
+  if (target != first) PetscCall(MatchWith(matcher, target, shifts, &worst));
   if (canvas->robust) DropStrangers(matcher, target);
   if (canvas->robust && reference != REFERENCE_MEDIAN && present[reference] < SCRAP * present[target])
     reference = target;

@@ -1,4 +1,5 @@
 /* Dropping isolated hot pixels, which would otherwise outweigh the scene in a match. */
+#include "grid/lanes.h"
 #include "grid/window.h"
 #include "registration/picture.h"
 
@@ -25,6 +26,29 @@ static double Surroundings(const Window *window, const Grid *grid, const Index i
   return count < 2 ? NAN : (neighbours[count / 2] + neighbours[(count - 1) / 2]) / 2;
 }
 
+/* The same for the inner pixels of an image's row, whose four neighbours are all there; NaN if one is not. */
+VECTORISED static void SurroundRow(int64_t n, int distance, const double row[], double medians[restrict]) {
+  for (int64_t j = distance; j < n - distance; j++) {
+    const double a = row[j - distance], b = row[j + distance], c = row[j - distance * n], d = row[j + distance * n];
+    const double low = PetscMax(PetscMin(a, b), PetscMin(c, d)), high = PetscMin(PetscMax(a, b), PetscMax(c, d));
+    medians[j] = (low + high) / 2 + 0 * (a + b + c + d);
+  }
+}
+
+VECTORISED static void SumBelow(int64_t size, const double values[], double limit, double sums[2]) {
+  Lanes sum = {0}, count = {0};
+
+  for (int64_t i = 0; i < size; i += LANES) {
+    Lanes own = {0};
+    if (i + LANES <= size) own = *(const Lanes *)(values + i);
+    else memcpy(&own, values + i, (size - i) * sizeof *values);
+    own = Choose(own < 0, -own, own);
+    const LaneBits counts = (own > 0) & (own < limit);
+    sum += Choose(counts, own, Splat(0)), count += Choose(counts, Splat(1), Splat(0));
+  }
+  sums[0] = LaneSum(sum), sums[1] = LaneSum(count);
+}
+
 /* Collective. Puts each pixel's departure from its surroundings in picture->slopes[0], and their mean size,
  * without the far ones, in `usual`. The caller destroys the window, which holds the picture. */
 static PetscErrorCode Departures(const Grid *grid, int distance, Picture *picture, Window *window,
@@ -36,14 +60,21 @@ static PetscErrorCode Departures(const Grid *grid, int distance, Picture *pictur
   for (int64_t i = 0; i < size; i++) departures[i] = picture->trust[i] > 0 ? picture->smooth[i] : NAN;
   PetscCall(WindowCreate(grid, 1, -distance, distance, window));
   PetscCall(WindowFill(window, departures));
-  ForEachCell (i, grid) departures[GridOffset(grid, i)] -= Surroundings(window, grid, i, distance);
-  for (int round = 0; round < CLIPPING_ROUNDS; round++) {
-    double sums[2] = {0};
-    for (int64_t i = 0; i < size; i++) {
-      if (!(departures[i] != 0 && fabs(departures[i]) < limit)) continue;
-      sums[0] += fabs(departures[i]);
-      sums[1]++;
+  const int64_t n = GridRowSize(grid);
+  for (int64_t row = 0; row < grid->rows.count; row++) {
+    double *medians = departures + row * n;
+    const double *own = window->values + (row + distance) * n;
+    if (grid->axes == 2 && grid->cells[0] > 1) SurroundRow(n, distance, own, medians);
+    for (int64_t j = 0; j < n; j++) {
+      const bool done = grid->axes == 2 && grid->cells[0] > 1 && j >= distance && j < n - distance && !isnan(medians[j]);
+      if (!done && !isnan(own[j]))
+        medians[j] = Surroundings(window, grid, (Index){grid->rows.first + row, j / grid->cells[2], j % grid->cells[2]}, distance);
+      medians[j] = own[j] - medians[j];
     }
+  }
+  for (int round = 0; round < CLIPPING_ROUNDS; round++) {
+    double sums[2];
+    SumBelow(size, departures, limit, sums);
     SumOverRanks(grid->comm, 2, sums);
     limit = FAR * sums[0] / sums[1];
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "run/capacity.h"
+#include "run/stopping.h"
 
 typedef struct {
   PofJob job;
@@ -10,6 +11,7 @@ typedef struct {
   Model model;
   SolverSettings solver;
   int64_t sweeps, burn_in, seed, keep_every, checkpoint_every;
+  bool stops_itself, finds_burn_in; /* `sweeps` is then a limit, until the run ends */
   double checkpoint_seconds, time_limit;
   Sharing sharing;
   Footprint footprint;
@@ -20,11 +22,16 @@ typedef struct {
   int own_count;
   PofGibbs *chains;
   void **models;
+  Probes *probes;
+  Precisions precisions;
 
   int64_t resumed_from, saved_at; /* sweeps; saved_at is -1 until checkpoint.h5 holds this run */
   double setup_seconds, loop_seconds, save_seconds;
   json_t *warnings; /* from before the result */
 } Sampling;
+
+/* The option that gives `sweeps`. */
+INLINE const char *LimitName(const Sampling *run) { return run->stops_itself ? "max-sweeps" : "sweeps"; }
 
 /* All collective on the job's ranks. */
 

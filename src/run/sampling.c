@@ -6,8 +6,9 @@
 const Option sampling_options[] = {
     {"out", "DIR", "pofield-out", "folder for the results; made if absent", OPTION_FREE},
     {"overwrite", NULL, NULL, "replace an earlier run in that folder", OPTION_FREE},
-    {"sweeps", "N", "500", "sweeps in all", OPTION_FREE},
-    {"burn-in", "B", NULL, "sweeps left out of the moments [a fifth]", OPTION_FREE},
+    {"sweeps", "N|auto", "500", "sweeps in all; auto stops when the answer is precise", OPTION_FREE},
+    {"max-sweeps", "N", "5000", "the most that auto takes", OPTION_FREE},
+    {"burn-in", "B", NULL, "sweeps left out of the moments [a fifth, or under auto until settled]", OPTION_FREE},
     {"seed", "S", "0", "one seed gives one chain on any number of ranks", OPTION_FREE},
     {"chains", "C", "1", "split the ranks into C chains", OPTION_FREE},
     {"keep-every", "K", NULL, "store every K-th field after burn-in", 0},
@@ -74,7 +75,12 @@ static PetscErrorCode ReadSchedule(Sampling *run) {
   int64_t chains = 1, ranks = SizeOf(run->comm);
 
   PetscFunctionBegin;
-  PetscCall(OptionInteger(options, "sweeps", 1, 1000000000, &run->sweeps));
+  run->stops_itself = IsAuto(options, "sweeps");
+  run->finds_burn_in = run->stops_itself && !OptionGiven(options, "burn-in");
+  Require(run->stops_itself || !OptionGiven(options, "max-sweeps"), SETTING("max-sweeps") " only goes with " SETTING("sweeps") " auto");
+  Require(!run->stops_itself || !OptionGiven(options, "keep-every") || OptionGiven(options, "out"),
+          SETTING("keep-every") " with " SETTING("sweeps") " auto needs " SETTING("out") ", a folder for samples whose number is not known");
+  PetscCall(OptionInteger(options, LimitName(run), 1, 1000000000, &run->sweeps));
   run->burn_in = run->sweeps / 5;
   PetscCall(OptionInteger(options, "burn-in", 0, 1000000000, &run->burn_in));
   PetscCall(OptionInteger(options, "seed", 0, INT64_MAX, &run->seed));
@@ -109,10 +115,8 @@ static PetscErrorCode ChooseBurnIn(Sampling *run) {
   PetscCallMPI(MPI_Bcast(&saved, 1, MPI_INT64_T, 0, run->comm));
   if (saved >= 0) run->burn_in = saved;
   Require(run->burn_in < run->sweeps,
-          SETTING("burn-in") " %" PRId64
-                             " must be below " SETTING("sweeps") " %" PRId64
-                                                                 ", or nothing is left to average",
-          run->burn_in, run->sweeps);
+          SETTING("burn-in") " %" PRId64 " must be below " SETTING("%s") " %" PRId64 ", or nothing is left to average",
+          run->burn_in, LimitName(run), run->sweeps);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,13 +165,14 @@ static PetscErrorCode BuildChains(Sampling *run) {
   const Sharing sharing = run->sharing;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(sharing.chains, &run->chains, sharing.chains, &run->models));
+  PetscCall(PetscCalloc3(sharing.chains, &run->chains, sharing.chains, &run->models, sharing.chains, &run->probes));
   for (int chain = GroupOf(run); chain < sharing.chains; chain += sharing.groups) {
     const int i = run->own_count++;
     PetscCall(PofGibbsCreate(run->group, run->seed, chain, run->burn_in, &run->chains[i]));
     PetscCall(AddSettings(run->options, run->chains[i]));
     PetscCall(
         run->model.build(run->model.settings, &run->solver, run->group, run->chains[i], &run->models[i]));
+    if (run->stops_itself) PetscCall(ProbesAdd(run->chains[i], &run->probes[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,7 +186,7 @@ static PetscErrorCode SamplingDestroy(void *state) {
     if (run->models[i]) PetscCall(run->model.destroy(&run->models[i]));
   }
   SamplesClose(&run->samples, false);
-  PetscCall(PetscFree2(run->chains, run->models));
+  PetscCall(PetscFree3(run->chains, run->models, run->probes));
   if (run->group != MPI_COMM_NULL) PetscCallMPI(MPI_Comm_free(&run->group));
   json_decref(run->warnings);
   PetscCall(PetscFree(run));
@@ -210,7 +215,7 @@ static PetscErrorCode WarnOfChoices(Sampling *run) {
             " of a chain's %d ranks get no rows of the field and sit idle; use fewer ranks, or more " SETTING(
                 "chains") ".",
             each - run->footprint.busy_ranks, each)));
-  if (run->keep_every > run->sweeps - run->burn_in)
+  if (!run->stops_itself && run->keep_every > run->sweeps - run->burn_in)
     PetscCall(SamplingWarn(
         run, Spelt(SETTING("keep-every") " %" PRId64
                                          " is more than the sweeps after burn-in, so no sample is kept.",

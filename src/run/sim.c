@@ -19,7 +19,7 @@ static const Option sim_options[] = {
     {"gamma-x", "V", NULL, "hold the prior's precision fixed", 0},
     {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on it [Jeffreys]", 0},
     /* Fewer than elsewhere: the fields are large, and their draws nearly independent. */
-    {"sweeps", "N", "100", "sweeps in all", OPTION_FREE},
+    {"sweeps", "N|auto", "100", "sweeps in all; auto stops when the answer is precise", OPTION_FREE},
     {0}};
 
 /* A file from `simulate sim` supplies the defaults, and the truth. The attributes "psf" and "patterns" name

@@ -229,6 +229,7 @@ static PetscErrorCode ReadSettings(Options *options, void *context) {
   Require(!saturation || ParseNumbers(saturation, "", 1, &settings->burst.saturation),
           SETTING("saturation") " %s: give a number", saturation);
   PetscCall(ReadPrior(options, &settings->prior));
+  settings->optics.snug = settings->prior.kind->fit;
   PetscCall(OptionChoice(options, "hyper", &hyper));
   Require(!hyper || PriorIsGaussian(settings->prior.kind),
           SETTING("hyper") " marginal needs a Gaussian prior, not " SETTING("prior") " %s",

@@ -7,6 +7,13 @@
 
 static const char NEWEST[] = "checkpoint.h5", PREVIOUS[] = "checkpoint.previous.h5";
 
+static PetscErrorCode SetBurnIn(Sampling *run, int64_t burn_in) {
+  PetscFunctionBegin;
+  run->burn_in = burn_in;
+  for (int i = 0; i < run->own_count; i++) PetscCall(GibbsSetBurnIn(run->chains[i], burn_in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Damage is left in `damage`, for the caller to try another file. Any other failure is raised. */
 static PetscErrorCode TryToLoad(Sampling *run, const char *name, bool *loaded, Failure *damage) {
   const Path path = PathIn(run->folder.path, name);
@@ -16,6 +23,9 @@ static PetscErrorCode TryToLoad(Sampling *run, const char *name, bool *loaded, F
   PetscFunctionBegin;
   PetscCallMPI(MPI_Bcast(&exists, 1, MPI_INT, 0, run->comm));
   if (!exists) PetscFunctionReturn(PETSC_SUCCESS);
+  int64_t burn_in = RankIn(run->comm) == 0 && !OptionGiven(run->options, "burn-in") ? CheckpointBurnIn(path.text) : -1;
+  PetscCallMPI(MPI_Bcast(&burn_in, 1, MPI_INT64_T, 0, run->comm));
+  if (burn_in >= 0) PetscCall(SetBurnIn(run, burn_in)); /* it may have grown since the checkpoint before */
   PetscCall(PetscPushErrorHandler(FailureRecord, &failure));
   failure.code = PofCheckpointLoad(run->comm, path.text, run->own_count, run->chains);
   PetscCall(PetscPopErrorHandler());
@@ -40,7 +50,7 @@ static PetscErrorCode Resume(Sampling *run, bool *loaded) {
   if (!*loaded) PetscFunctionReturn(PETSC_SUCCESS);
   run->resumed_from = GibbsSweeps(run->chains[0]);
   Require(run->resumed_from <= run->sweeps,
-          SETTING("sweeps") " %" PRId64 " is fewer than the %" PRId64 " that %s already holds", run->sweeps,
+          SETTING("%s") " %" PRId64 " is fewer than the %" PRId64 " that %s already holds", LimitName(run), run->sweeps,
           run->resumed_from, run->folder.path);
   if (damage.code)
     PetscCall(SamplingWarn(run, Spelt("%s/%s is damaged, so the run went back to the checkpoint before it.",
@@ -54,9 +64,36 @@ static PetscErrorCode StartChains(Sampling *run) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A run that stops itself gives its best guess at its length, and says how far it has come. */
 static PetscErrorCode Notify(Sampling *run, PofJobEventKind kind, PetscBool *stop) {
-  PofGibbs chain = run->chains[0];
-  return JobNotify(run->job, (PofJobEvent){kind, NULL, GibbsSweeps(chain), run->sweeps, chain}, stop);
+  PofJobEvent event = {kind, NULL, GibbsSweeps(run->chains[0]), run->sweeps, run->chains[0]};
+  char text[128] = "burning in";
+
+  if (run->stops_itself && event.sweep > run->burn_in) PrecisionsView(&run->precisions, text, sizeof text);
+  if (run->stops_itself) event.text = text;
+  if (run->stops_itself)
+    event.sweeps = (int64_t)fmin(fmax((double)run->burn_in + run->precisions.needed, (double)event.sweep), (double)run->sweeps);
+  return JobNotify(run->job, event, stop);
+}
+
+static PetscErrorCode OpenSamples(Sampling *run) {
+  return SamplesOpen(run->comm, run->folder.path, run->keep_every, run->sharing.chains, run->chains[0], &run->samples);
+}
+
+/* Between sweeps, a run that stops itself may lengthen its burn-in, to half its limit at most, or end. */
+static PetscErrorCode Review(Sampling *run) {
+  const ChainSet chains = {run->comm, run->sharing.chains, run->own_count, run->chains};
+  const int64_t done = GibbsSweeps(run->chains[0]);
+  bool settled = true;
+
+  PetscFunctionBegin;
+  if (run->finds_burn_in && done == run->burn_in && 4 * done <= run->sweeps) PetscCall(HaveSettled(chains, &settled));
+  if (!settled) PetscCall(SetBurnIn(run, 2 * done));
+  if (!settled && run->folder.path) PetscCall(OpenSamples(run)); /* they are marked with the burn-in */
+  if (!run->stops_itself || !(IsMeasuredAt(done - run->burn_in) || done == run->sweeps)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasurePrecisions(chains, &run->precisions));
+  if (run->precisions.reached) run->sweeps = done;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* With no folder, the samples go straight into the result. */
@@ -105,6 +142,8 @@ PetscErrorCode SamplingBegin(Sampling *run) {
   PetscFunctionBegin;
   if (OptionGiven(run->options, "resume")) PetscCall(Resume(run, &loaded));
   if (!loaded) ReportStage("solving for the start");
+  if (!loaded && run->finds_burn_in) PetscCall(SetBurnIn(run, PetscMin(FirstBurnIn(run->chains[0]), run->sweeps / 2)));
+  run->precisions = FirstPrecisions(run->chains[0]);
   PetscCall(InEachGroup(run, StartChains));
   PetscCall(Notify(run, POF_JOB_READY, NULL));
   run->setup_seconds = JobClock(run->job);
@@ -113,8 +152,7 @@ PetscErrorCode SamplingBegin(Sampling *run) {
     unlink(PathIn(run->folder.path, PREVIOUS).text);
     unlink(PathIn(run->folder.path, NEWEST).text);
   }
-  PetscCall(SamplesOpen(run->comm, run->folder.path, run->keep_every, run->sharing.chains, run->chains[0],
-                        &run->samples));
+  PetscCall(OpenSamples(run));
   run->setup_seconds = JobClock(run->job);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,6 +213,7 @@ PetscErrorCode SamplingSweep(Sampling *run) {
   int requests = 0; /* of any rank */
 
   PetscFunctionBegin;
+  PetscCall(Review(run));
   for (; done < run->sweeps && requests <= SAVE; done++) {
     PetscBool stop = PETSC_FALSE;
     if (requests == SAVE) PetscCall(SamplingSave(run));
@@ -182,6 +221,7 @@ PetscErrorCode SamplingSweep(Sampling *run) {
     if (requests == SAVE) last_saved = began;
     PetscCall(InEachGroup(run, SweepOnce));
     PetscCall(run->folder.path ? SamplesKeep(&run->samples, run->own_count, run->chains) : KeepInMemory(run));
+    PetscCall(Review(run));
     slowest = fmax(slowest, JobClock(run->job) - began);
     PetscCall(Notify(run, POF_JOB_SWEEP, &stop));
     requests = ClockRequests(run, slowest, last_saved) | (stop ? STOP : 0);

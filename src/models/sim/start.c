@@ -100,7 +100,7 @@ PetscErrorCode SimStart(const PofSweep *sweep, void *context) {
     const double before = *noise->gamma / *prior->gamma;
     const double reduction = round ? REDUCTION : REDUCTION * frames.sd / hypot(frames.mean, frames.sd);
     PetscCall(SamplerApproach(posterior->sampler, NULL, reduction, 0, ROUND_ITERATIONS, posterior->x));
-    PetscCall(NoiseStart(posterior->noise, sweep, round));
+    PetscCall(NoiseStart(posterior->noise, sweep, round, NULL));
     PetscCall(RevisePrecisions(sim));
     PetscCall(LightDraw(sim->light, true, PofStreamFork(sweep->stream, round)));
     change = fabs(log(*noise->gamma / *prior->gamma / before));

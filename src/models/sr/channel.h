@@ -9,6 +9,15 @@
 
 typedef struct MyopicData *Myopic;
 
+/* The draws' squared departures from the mean, summed in two halves. */
+typedef struct {
+  Vec halves[2];
+  struct {
+    double counts[2], half; /* the second took the last draw */
+    double error;           /* of the error map, as last made */
+  } state;
+} SplitScatter;
+
 typedef struct {
   const SrSettings *settings;
   Camera camera;
@@ -20,7 +29,7 @@ typedef struct {
   Borders borders;             /* NULL for plain CG */
   Tiles *tiles;                /* NULL unless asked for, and the blocks give the whole law of x */
   Myopic myopic;               /* NULL unless the blur or the shifts are sampled */
-  Vec scatter;                 /* the draws' squared departures from a solved mean, summed; or NULL */
+  SplitScatter scatter; /* about a solved mean */
   double widths[POF_MAX_AXES]; /* of the blur, as fitted */
   double slice_width;          /* of the marginal step */
 } Channel;
@@ -76,7 +85,7 @@ PetscErrorCode AddFit(Channel *channel, PofGibbs gibbs);
 /* motion_fit.c. The motions are motions[frame][count]: what each frame's residuals say that its shift lacks,
  * and then as many more of an AffineStep's numbers as there is room for. */
 PetscErrorCode MeasureMotions(Channel *channel, int count, double motions[]);
-PetscErrorCode RefineMotion(Channel *channel);
+PetscErrorCode RefineMotion(Channel *channel, double *moved); /* the furthest that a frame did, in its pixels */
 
 /* verdict.c: adds "fit" to the summary, and a warning if it fails. */
 PetscErrorCode JudgeFit(Channel *channel, json_t *summary);

@@ -13,6 +13,10 @@ enum { DRAW, NOISE, SPECTRUM, PRIOR };
  * added while each leaves the typical variance below this share of the last. */
 static const double FALLING = 0.8;
 
+/* A part is still if it moves the frames by less than this: in standard deviations, and in frame pixels. */
+static const double STILL_NOISE = 0.005, STILL_MOTION = 0.001;
+enum { REST = 4, FIRST_REST = 5 }; /* rounds; by the second, every kind of noise has had a turn */
+
 /* The error left in x, in posterior standard deviations. */
 static const double ROUGHLY = 0.1, CLOSELY = 0.03, EXACTLY = 0.003;
 
@@ -33,6 +37,17 @@ static const double GRAVE_DOUBT = 0.25, CUTOFF = 0.75; /* the second in cycles a
 static const double OBLONG =
     0.1; /* axes whose widths differ by less, in half the log of their ratio, share one */
 
+/* The local solves are built again once the frames, or log(gamma_x / gamma_n), have changed by this much. */
+static const double STALE_NOISE = 0.1, STALE_RATIO = 0.7;
+
+typedef struct {
+  int rounds;            /* in all, as it stands */
+  double doubt, typical; /* the second is the prior's variance */
+  SpectrumLaw blur;
+  int next_noise, next_motion; /* the rounds at which those are next fitted */
+  double built_ratio, change;  /* when the local solves were built, and of the frames since */
+} Progress;
+
 /* The fit is the same for every seed and chain, which then sample one posterior. */
 static PofStream StreamOf(int round, int purpose) {
   return PofStreamFork(PofStreamFork(PofStreamFromSeed(UINT64_MAX), round), purpose);
@@ -49,12 +64,15 @@ static PetscErrorCode Approach(const Channel *channel, const PofStream *stream, 
                           : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x);
 }
 
-static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild) {
+static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild, Progress *progress) {
   const PofStream stream = StreamOf(round, DRAW);
+  const double ratio = log(*channel->prior->gamma / *channel->noise->gamma);
 
   PetscFunctionBegin;
+  rebuild = rebuild || (round < 3 && (progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO));
+  if (rebuild) progress->built_ratio = ratio, progress->change = 0;
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, rebuild ? FIT_MOVED : FIT_NEAR));
-  PetscCall(Approach(channel, &stream, round < STATIONARY_ROUNDS ? CLOSELY : ROUGHLY, channel->posterior.x));
+  PetscCall(Approach(channel, &stream, round < STATIONARY_ROUNDS ? KNOB("CL",CLOSELY) : KNOB("RO",ROUGHLY), channel->posterior.x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,12 +118,6 @@ static PetscErrorCode FitPrecisions(Channel *channel, int round, double doubt) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  int rounds;            /* in all, as it stands */
-  double doubt, typical; /* the second is the prior's variance */
-  SpectrumLaw blur;
-} Progress;
-
 static PetscErrorCode FitPrior(Channel *channel, int round, Progress *progress) {
   const NoiseForm *noise = channel->noise;
   const int left = progress->rounds - round;
@@ -130,19 +142,36 @@ static PetscErrorCode FitPrior(Channel *channel, int round, Progress *progress) 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The noise and the motion. A part that has stopped moving rests for a few rounds, but not in the last. */
+static PetscErrorCode FitFrames(Channel *channel, PofSweep sweep, int round, Progress *progress) {
+  const bool due = round < FIRST_REST || round == progress->rounds - 1;
+  double change = 0, moved = 0;
+
+  PetscFunctionBegin;
+  sweep.stream = StreamOf(round, NOISE);
+  if (due || round >= progress->next_noise) {
+    PetscCall(NoiseStart(channel->posterior.noise, &sweep, round, &change));
+    progress->change += change;
+    progress->next_noise = round + 1 + (change < STILL_NOISE ? REST : 0);
+  }
+  if (round == 0) PetscCall(Redraw(channel, round, change > STILL_NOISE, progress)); /* spikes left in x would whiten its spectrum */
+  if (channel->settings->fits_shifts && round > 0 && (round == progress->rounds - 1 || round >= progress->next_motion)) {
+    PetscCall(RefineMotion(channel, &moved));
+    progress->next_motion = round + 1 + (moved < STILL_MOTION ? REST : 0);
+  }
+  if (KNOB("SAY",0)) fprintf(stderr, "round %d change %g moved %g ratio %g t %.2f\n", round, change, moved, *channel->prior->gamma / *channel->noise->gamma, MPI_Wtime());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int round, Progress *progress) {
   const SrSettings *settings = channel->settings;
-  const bool rebuild = round < 3 || (round >= STATIONARY_ROUNDS && (round - STATIONARY_ROUNDS) % 4 == 1);
-  PofSweep own = *sweep;
+  const int late = round - STATIONARY_ROUNDS;
   double correlation = 0, *doubt = &progress->doubt;
   SpectrumLaw *blur = &progress->blur;
 
   PetscFunctionBegin;
-  own.stream = StreamOf(round, NOISE);
-  PetscCall(Redraw(channel, round, rebuild));
-  PetscCall(NoiseStart(channel->posterior.noise, &own, round));
-  if (round == 0) PetscCall(Redraw(channel, round, true)); /* spikes left in x would whiten its spectrum */
-  if (settings->fits_shifts && round > 0) PetscCall(RefineMotion(channel));
+  PetscCall(Redraw(channel, round, late == 1 || (late > 0 && late % (int)KNOB("EVERY", 6) == 0), progress));
+  PetscCall(FitFrames(channel, *sweep, round, progress));
   if (round >= STATIONARY_ROUNDS) PetscFunctionReturn(FitPrior(channel, round, progress));
   if (round > 0 && channel->noise->count > 1) PetscCall(BalanceFrames(channel));
   if (round >= 2 && channel->noise->weights)
@@ -151,7 +180,7 @@ static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int roun
   if (correlation > SLIGHT_DOUBT) *doubt = fmax(*doubt, fmin(correlation, MOST_DOUBT));
   if (round >= 3 && *doubt > GRAVE_DOUBT) channel->camera.optics.psf.cutoff = CUTOFF;
   if (round == 2) blur->ratio = log(*channel->prior->gamma / *channel->noise->gamma);
-  if (round >= (settings->fits_blur ? 2 : STATIONARY_ROUNDS - 3))
+  if (round >= (settings->fits_blur ? 2 : STATIONARY_ROUNDS - KNOB("FB", 3)))
     PetscCall(FitBlur(channel, round, *doubt, blur));
   PetscCall(FitPrecisions(channel, round, *doubt));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,7 +190,7 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   Channel *channel = context;
   const Posterior *posterior = &channel->posterior;
   Progress progress = {STATIONARY_ROUNDS + (channel->settings->prior.kind->fit ? PRIOR_ROUNDS : 0),
-                       .blur = {.power = 1}};
+                       .blur = {.power = 1}, .change = INFINITY};
 
   PetscFunctionBegin;
   PetscCall(GuessPrecisions(channel));
@@ -174,7 +203,11 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, FIT_ENDED));
   if (posterior->centre) PetscCall(VecCopy(posterior->x, posterior->centre));
   if (posterior->centre) PetscCall(Approach(channel, NULL, EXACTLY, posterior->centre));
+  if (posterior->centre && (sweep->burn_in > 0 || HasSolvedMean(channel)))
+    SamplerStartByProposal(posterior->sampler);
+  const double fitted = *channel->prior->gamma;
   PosteriorDisperse(posterior, sweep);
+  if (PriorIsFrozen(&channel->settings->prior)) *channel->prior->gamma = fitted; /* no step would bring it back */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -75,9 +75,11 @@ static PetscErrorCode SumNormals(Channel *channel, int count, Normal normals[]) 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static double RadiusOf(const Optics *optics) { return hypot((double)optics->seen[0], (double)optics->seen[1]) / 2; }
+
 PetscErrorCode MeasureMotions(Channel *channel, int count, double motions[]) {
   const Optics *optics = &channel->camera.optics;
-  const double radius = hypot((double)optics->seen[0], (double)optics->seen[1]) / 2;
+  const double radius = RadiusOf(optics);
   Normal *normals;
 
   PetscFunctionBegin;
@@ -137,7 +139,7 @@ static void StepMotions(Channel *channel, int count, const double steps[]) {
   }
 }
 
-PetscErrorCode RefineMotion(Channel *channel) {
+PetscErrorCode RefineMotion(Channel *channel, double *moved) {
   Camera *camera = &channel->camera;
   const int count = camera->warp ? FreedomOf(channel->settings->found_motion) : camera->optics.axes;
   double *steps;
@@ -145,6 +147,9 @@ PetscErrorCode RefineMotion(Channel *channel) {
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(camera->optics.frame_count * count, &steps));
   PetscCall(MeasureMotions(channel, count, steps));
+  *moved = 0;
+  for (int i = 0; i < camera->optics.frame_count * count; i++)
+    *moved = fmax(*moved, fabs(steps[i]) * (i % count < camera->optics.axes ? 1 : RadiusOf(&camera->optics)));
   if (camera->warp) StepMotions(channel, count, steps);
   else StepShifts(channel, steps);
   PetscCall(camera->warp ? CameraFollowOptics(camera) : CameraNudge(camera, 0, 0));

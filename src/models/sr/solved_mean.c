@@ -1,55 +1,124 @@
 /* The image's moments when the whole model is frozen, but for one noise precision. M pixels fix that to a
  * share of sqrt(2 / M), so the law of x is all but one Gaussian, whose mean is CG's centre. The mean then has
- * no Monte Carlo error, and the draws give only the variance about it. */
+ * no Monte Carlo error, and the draws give only the variance about it, by way of grid/variance_map.h. */
+#include "core/hooks.h"
+#include "grid/variance_map.h"
 #include "models/sr/channel.h"
+
+static const double NEAR = 1.5, WIDE = 6; /* Gaussians over which the guides are smoothed, in pixels */
+static const double NO_DATA = 0.01;       /* of the mean density: less makes little further difference */
 
 bool HasSolvedMean(const Channel *channel) {
   const SrSettings *settings = channel->settings;
-  const PofGammaPrior law = settings->prior.gamma_x.prior;
 
   for (const NoiseKind *const *kind = (const NoiseKind *[]){&student_noise, &offset_noise, NULL}; *kind;
        kind++)
     if (NoiseHas(&settings->noise, *kind)) return false;
-  return settings->prior.kind->fit && law.shape == 0 && law.rate == 0 && channel->posterior.centre &&
-         channel->noise->count == 1 && !SamplesOptics(settings) && !settings->average_draws;
+  return PriorIsFrozen(&settings->prior) && channel->posterior.centre && channel->noise->count == 1 &&
+         !SamplesOptics(settings) && !settings->average_draws;
 }
 
+/* The halves take turns, but a draw that is repeated stays in its own, so that they are independent. */
 static PetscErrorCode AddDeparture(PETSC_UNUSED const PofSweep *sweep, void *context) {
-  const Channel *channel = context;
+  Channel *channel = context;
   const Posterior *posterior = &channel->posterior;
+  SplitScatter *scatter = &channel->scatter;
   Vec departure;
 
   PetscFunctionBegin;
+  if (SamplerHasMoved(posterior->sampler)) scatter->state.half = 1 - scatter->state.half;
   PetscCall(VecDuplicate(posterior->x, &departure));
   PetscCall(VecWAXPY(departure, -1, posterior->centre, posterior->x));
-  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, departure, &channel->camera.image,
-                            posterior->image));
+  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, departure, &channel->camera.image, posterior->image));
   PetscCall(VecPointwiseMult(posterior->image, posterior->image, posterior->image));
-  PetscCall(VecAXPY(channel->scatter, 1, posterior->image));
+  PetscCall(VecAXPY(scatter->halves[(int)scatter->state.half], 1, posterior->image));
+  scatter->state.counts[(int)scatter->state.half]++;
   PetscCall(VecDestroy(&departure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MomentsAboutCentre(void *context, PofGibbs gibbs, Vec mean, Vec variance) {
-  const Channel *channel = context;
+/* Collective. Crops values on the torus to the image, smoothed, as the log of their share of their mean there. */
+static PetscErrorCode AddGuide(const Camera *camera, const double values[], double width, double floor, double guides[]) {
+  const Grid *pixels = &camera->fourier->pixels, *image = &camera->image;
+  double *smooth, mean = 0;
 
   PetscFunctionBegin;
-  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, channel->posterior.centre,
-                            &channel->camera.image, mean));
-  PetscCall(VecAXPBY(variance, 1 / (double)(GibbsSweeps(gibbs) - GibbsBurnIn(gibbs)), 0, channel->scatter));
+  PetscCall(PetscMalloc1(GridLocalSize(pixels), &smooth));
+  PetscCall(PetscArraycpy(smooth, values, GridLocalSize(pixels)));
+  PetscCall(GridSmooth(pixels, EDGE_WRAPS, (double[]){width, width, 0}, smooth));
+  ForEachCell (i, image) mean += smooth[GridOffset(pixels, i)] / (double)Volume(image->cells);
+  SumOverRanks(image->comm, 1, &mean);
+  ForEachCell (i, image)
+    guides[GridOffset(image, i) * GUIDES] = log(PetscMax(smooth[GridOffset(pixels, i)] / mean, 0) + floor);
+  PetscCall(PetscFree(smooth));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a pixel's variance goes by: the prior's diagonal there and nearby, and the density of the data, H'w. */
+static PetscErrorCode MakeGuides(const Channel *channel, double guides[]) {
+  enum { PRIOR, PRIOR_NEARBY, DATA, DATA_AROUND, PRODUCTS };
+  const Camera *camera = &channel->camera;
+  double *values;
+  Vec spectrum, pixels;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(camera->fourier->F, &spectrum, &pixels));
+  PetscCall(MatMultTranspose(camera->H, channel->noise->weights, spectrum));
+  PetscCall(MatMult(camera->fourier->F, spectrum, pixels));
+  PetscCall(VecGetArray(pixels, &values));
+  PetscCall(AddGuide(camera, values, 1, NO_DATA, guides + DATA));
+  PetscCall(AddGuide(camera, values, WIDE, NO_DATA, guides + DATA_AROUND));
+  PetscCall(FractionalLooseness(channel->prior->fractional, channel->prior->weights, values));
+  PetscCall(AddGuide(camera, values, 0, 0, guides + PRIOR));
+  PetscCall(AddGuide(camera, values, NEAR, 0, guides + PRIOR_NEARBY));
+  PetscCall(VecRestoreArray(pixels, &values));
+  PetscCall(DestroyVecs(&spectrum, &pixels));
+  for (double *own = guides; own < guides + GridLocalSize(&camera->image) * GUIDES; own += GUIDES) {
+    own[PRODUCTS] = own[PRIOR] * own[PRIOR];
+    own[PRODUCTS + 1] = own[PRIOR] * own[DATA];
+    own[PRODUCTS + 2] = own[DATA] * own[DATA];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MomentsAboutCentre(void *context, PETSC_UNUSED PofGibbs gibbs, Vec mean, Vec variance) {
+  Channel *channel = context;
+  const Camera *camera = &channel->camera;
+  const int64_t *factor = camera->optics.factor;
+  SplitScatter *scatter = &channel->scatter;
+  Squares squares = {&camera->image, {factor[0], factor[1], 1}, .counts = {scatter->state.counts[0], scatter->state.counts[1]}};
+  double *guides, *variances;
+
+  PetscFunctionBegin;
+  PetscCall(FourierToPixels(camera->fourier, NO_FILTER, channel->posterior.centre, &camera->image, mean));
+  PetscCall(PetscMalloc1(GridLocalSize(&camera->image) * GUIDES, &guides));
+  PetscCall(MakeGuides(channel, guides));
+  squares.guides = guides;
+  for (int i = 0; i < 2; i++) PetscCall(VecGetArrayRead(scatter->halves[i], &squares.sums[i]));
+  PetscCall(VecGetArrayWrite(variance, &variances));
+  PetscCall(EstimateVariances(&squares, variances, &scatter->state.error));
+  PetscCall(VecRestoreArrayWrite(variance, &variances));
+  for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(scatter->halves[i], &squares.sums[i]));
+  PetscCall(PetscFree(guides));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode AddSolvedMean(Channel *channel, PofGibbs gibbs) {
+  const char *name = "scatter about the mean";
   const Grid *grid = &channel->camera.image;
+  SplitScatter *scatter = &channel->scatter;
   Vec *image = &channel->posterior.image;
 
   PetscFunctionBegin;
   PetscCall(GridCreateVec(grid, 1, image));
-  PetscCall(GridCreateVec(grid, 1, &channel->scatter));
   PetscCall(PofGibbsAddField(gibbs, "image", grid->axes, grid->cells, *image));
   PetscCall(PofGibbsSetMomentsHook(gibbs, *image, MomentsAboutCentre, channel));
-  PetscCall(PofGibbsAddVector(gibbs, "scatter about the mean", channel->scatter));
+  GibbsSetIndependent(gibbs, &scatter->state.error);
+  for (int i = 0; i < 2; i++) {
+    PetscCall(GridCreateVec(grid, 1, &scatter->halves[i]));
+    PetscCall(PofGibbsAddVector(gibbs, name, scatter->halves[i]));
+  }
+  PetscCall(PofGibbsAddScalars(gibbs, name, POF_STATE, sizeof scatter->state / sizeof(double), scatter->state.counts));
   PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", AddDeparture, channel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -91,7 +91,7 @@ static PetscErrorCode Destroy(void **model) {
   PetscFunctionBegin;
   for (Channel *channel = sr->channels; channel < sr->channels + sr->settings->channels; channel++) {
     PetscCall(PosteriorDestroy(&channel->posterior));
-    PetscCall(VecDestroy(&channel->scatter));
+    PetscCall(DestroyVecs(&channel->scatter.halves[0], &channel->scatter.halves[1]));
     PetscCall(MyopicDestroy(&channel->myopic));
     PetscCall(BordersDestroy(&channel->borders));
     PetscCall(TilesDestroy(&channel->tiles));

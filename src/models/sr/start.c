@@ -128,7 +128,7 @@ PetscErrorCode StartChannel(const PofSweep *sweep, void *context) {
     own.stream = PofStreamFork(sweep->stream, round);
     if (needs_field || channel->posterior.centre)
       PetscCall(PofSamplerSolve(channel->posterior.sampler, NULL, channel->posterior.x, NULL));
-    PetscCall(NoiseStart(channel->posterior.noise, &own, round));
+    PetscCall(NoiseStart(channel->posterior.noise, &own, round, NULL));
     if (!sampled) break;
     if (channel->noise->count > 1) PetscCall(BalanceFrames(channel));
     PetscCall(MarginalBegin(channel, channel->posterior.x, NULL, &marginal));
