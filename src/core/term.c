@@ -224,12 +224,12 @@ static PetscErrorCode GetRanks(PofTerm term, double ranks[]) {
     }
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscArrayzero(ranks, term->components));
   PetscCall(VecGetOwnershipRange(term->weights, &first, &end));
   PetscCall(VecGetArrayRead(term->weights, &weights));
-  for (PetscInt i = 0, c = first % term->components; i < end - first; i++) {
-    ranks[c] += weights[i] > 0;
-    if (++c == term->components) c = 0;
+  for (PetscInt start = 0; start < term->components; start++) {
+    int64_t count = 0;
+    for (PetscInt i = start; i < end - first; i += term->components) count += weights[i] > 0;
+    ranks[(first + start) % term->components] = (double)count;
   }
   PetscCall(VecRestoreArrayRead(term->weights, &weights));
   SumOverRanks(CommOf(term->M), term->components, ranks);

@@ -37,7 +37,7 @@ typedef struct {
 INLINE int64_t Volume(const Index shape) { return shape[0] * shape[1] * shape[2]; }
 INLINE int64_t Ravel(const Index i, const Index shape) { return (i[0] * shape[1] + i[1]) * shape[2] + i[2]; }
 INLINE int64_t Wrap(int64_t i, int64_t n) { return i >= 0 && i < n ? i : (i % n + n) % n; }
-INLINE int64_t FloorDivide(int64_t i, int64_t n) { return (i - Wrap(i, n)) / n; }
+INLINE int64_t FloorDivide(int64_t i, int64_t n) { return i / n - (i % n < 0); }
 
 INLINE int64_t GridRowSize(const Grid *grid) { return grid->cells[1] * grid->cells[2]; }
 INLINE int64_t GridLocalSize(const Grid *grid) { return grid->rows.count * GridRowSize(grid); }

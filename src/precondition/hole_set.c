@@ -139,7 +139,7 @@ PetscInt HoleUnknown(const Window *numbers, const Grid *grid, const Index pixel)
   Index cell, phase;
 
   for (int a = 0; a < POF_MAX_AXES; a++) {
-    cell[a] = FloorDivide(pixel[a], grid->factor[a]);
+    cell[a] = grid->factor[a] == 1 ? pixel[a] : FloorDivide(pixel[a], grid->factor[a]);
     phase[a] = pixel[a] - cell[a] * grid->factor[a];
   }
   return (PetscInt)((int64_t)*WindowAt(numbers, grid, cell) * Volume(grid->factor) +

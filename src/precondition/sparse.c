@@ -21,9 +21,11 @@ PetscErrorCode SparseAppend(SparseRows *rows, const Kernel *row, const Index pix
     PetscCall(PetscRealloc((rows->row_room *= 2) * sizeof(PetscInt), &rows->starts));
   PetscInt *columns = rows->columns + start;
   double *values = rows->values + start;
-  ForEachBelow (i, row->shape) {
-    values[count] = row->values[Ravel(i, row->shape)];
-    if (values[count] == 0) continue;
+  const int depth = (int)row->shape[2], plane = (int)row->shape[1] * depth, size = (int)Volume(row->shape);
+  for (int at = 0; at < size; at++) {
+    if (row->values[at] == 0) continue;
+    const int i[] = {at / plane, at % plane / depth, at % depth};
+    values[count] = row->values[at];
     const Index other = {pixel[0] + row->low[0] + i[0], pixel[1] + row->low[1] + i[1],
                          pixel[2] + row->low[2] + i[2]};
     columns[count] = number(context, other);

@@ -4,6 +4,7 @@
 #include "registration/pair.h"
 
 enum { GAIN = STEP_NUMBERS, OFFSET, UNKNOWNS, MOST_STEPS = 25 };
+enum { AMPLE_PIXELS = 100000 }; /* a larger picture, which is blurred, says all that it has in every other one */
 static const double OUTLYING = 4;       /* mean absolute residuals, at which a pixel's weight is halved */
 static const double SETTLED = 3e-3;     /* pixels, at the finest level; the others stop at ten times this */
 static const double SCENE_AREA = 25;    /* pixels of a picture that count as one */
@@ -35,7 +36,10 @@ VECTORISED static Sums TakeSums(const Level *target, const Level *moving, const 
   const Picture *own = &moving->picture;
   Sums sums = {0};
 
-  ForEachBelow (i, moving->shape) {
+  const int stride = Volume(moving->shape) > AMPLE_PIXELS ? 2 : 1;
+  const Index shape = {(moving->shape[0] + stride - 1) / stride, (moving->shape[1] + stride - 1) / stride, 1};
+  ForEachBelow (sample, shape) {
+    const Index i = {sample[0] * stride, sample[1] * stride, 0};
     const int64_t at = GridOffset(&moving->grid, i);
     const Point place = AffineAt(&now->map, PointOf(i)),
                 lever = {{(double)i[0] - centre.at[0], (double)i[1] - centre.at[1]}};
@@ -60,6 +64,7 @@ VECTORISED static Sums TakeSums(const Level *target, const Level *moving, const 
     sums.detail += detail, sums.spread += detail * (PetscSqr(lever.at[0]) + PetscSqr(lever.at[1]));
     for (int axis = 0; axis < 2; axis++) sums.where[axis] += detail * lever.at[axis];
   }
+  for (size_t n = 0; n < sizeof sums / sizeof(double); n++) ((double *)&sums)[n] *= stride * stride;
   return sums;
 }
 

@@ -11,7 +11,7 @@ static const double MEAN_ERROR = 0.1, STD_ERROR = 0.05, ENOUGH_SAMPLES = 100, GR
 static const double NARROW = 0.005;
 
 static const double DRIFT = 1.3; /* an R-hat that a steady trend passes, and chance seldom does */
-enum { FIRST_BURN_IN = 32, FEWEST_KEPT = 4 };
+enum { FIRST_BURN_IN = 32, FEWEST_KEPT = 2 };
 
 static PetscErrorCode Probe(PETSC_UNUSED const PofSweep *sweep, void *context) {
   Probes *probes = context;
@@ -90,6 +90,7 @@ static PetscErrorCode MeasureParameters(ChainSet chains, int64_t first, Precisio
       PofDiagnostics own;
       PetscCall(PofDiagnose(chains.chain_count, length, draws + c * length * chains.chain_count, &own));
       if (found->independent && own.sd < NARROW * own.mean * sqrt(fmax(own.ess, 1))) continue;
+      if (own.sd > 0 && isnan(own.ess)) own.ess = 1; /* too few draws to tell */
       if (own.ess < found->ess) found->ess = own.ess, found->slowest = scalars->name;
       found->rhat = fmax(found->rhat, own.rhat);
     }

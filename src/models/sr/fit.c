@@ -152,7 +152,7 @@ static PetscErrorCode FitFrames(Channel *channel, PofSweep sweep, int round, Pro
   if (due || round >= progress->next_noise) {
     PetscCall(NoiseStart(channel->posterior.noise, &sweep, round, &change));
     progress->change += change;
-    progress->next_noise = round + 1 + (change < STILL_NOISE ? REST : 0);
+    progress->next_noise = round + 1 + (change < KNOB("SN",STILL_NOISE) ? REST : 0);
   }
   if (round == 0) PetscCall(Redraw(channel, round, change > STILL_NOISE, progress)); /* spikes left in x would whiten its spectrum */
   if (channel->settings->fits_shifts && round > 0 && (round == progress->rounds - 1 || round >= progress->next_motion)) {
@@ -202,7 +202,7 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   }
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, FIT_ENDED));
   if (posterior->centre) PetscCall(VecCopy(posterior->x, posterior->centre));
-  if (posterior->centre) PetscCall(Approach(channel, NULL, EXACTLY, posterior->centre));
+  if (posterior->centre) PetscCall(Approach(channel, NULL, KNOB("EX",EXACTLY), posterior->centre));
   if (posterior->centre && (sweep->burn_in > 0 || HasSolvedMean(channel)))
     SamplerStartByProposal(posterior->sampler);
   const double fitted = *channel->prior->gamma;
