@@ -70,7 +70,7 @@ static double NoWeight(PETSC_UNUSED const void *context, PETSC_UNUSED int k, PET
 
 static bool IsLumped(const Stencil *stencil, double unknowns) {
   const double width = (double)Volume(stencil->row.shape);
-  return stencil->model->rough || KNOB("LUMP",0) || stencil->model->grid.axes == 3 ||
+  return stencil->model->rough || stencil->model->grid.axes == 3 ||
          (width > WIDEST_ROW && width * unknowns > MOST_WIDE_ENTRIES);
 }
 

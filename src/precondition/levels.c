@@ -72,7 +72,7 @@ PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
   PetscCall(PetscFree4(aligned, actual, usual, covered));
   PetscCall(VecMin(levels->scales, NULL, &least));
   PetscCall(VecMax(levels->scales, NULL, &greatest));
-  levels->scaled = fmax(greatest, 1 / least) > KNOB("EVEN", EVEN);
+  levels->scaled = fmax(greatest, 1 / least) > EVEN;
   if (!levels->scaled) PetscCall(VecSet(levels->scales, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -120,12 +120,12 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loos
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, pixels->comm));
   double count = INFINITY;
   for (int bands = USUAL_BANDS; loose && count > MOST_OPTIONAL / 4; bands++) { /* the hole widens each mark */
-    levels->widest = 0.999 * KNOB("TAIL",TAIL) * pow(KNOB("BR",BAND_RATIO), bands);
+    levels->widest = 0.999 * TAIL * pow(BAND_RATIO, bands);
     PetscCall(MarkLoose(levels, image, weights, extremes[0] / levels->widest, loose, &count));
   }
   extremes[1] = fmin(extremes[1], levels->widest / extremes[0]);
-  const double span = fmax(extremes[0] * extremes[1] / KNOB("TAIL",TAIL), 1);
-  levels->count = (int)ceil(log(span) / log(KNOB("BR",BAND_RATIO)));
+  const double span = fmax(extremes[0] * extremes[1] / TAIL, 1);
+  levels->count = (int)ceil(log(span) / log(BAND_RATIO));
   levels->ratio = pow(span, 1.0 / PetscMax(levels->count, 1));
   levels->least = extremes[0] / span;
   PetscCall(PetscFree(levels->coefficients));

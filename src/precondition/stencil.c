@@ -46,7 +46,7 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   for (int64_t i = 0; i < Volume(kernel.shape); i++) peak = fmax(peak, fabs(kernel.values[i]));
   ForEachBelow (i, kernel.shape) {
     Tap tap = {.value = kernel.values[Ravel(i, kernel.shape)]};
-    if (fabs(tap.value) < (model->edges ? KNOB("CC",COARSE_CUT) : KERNEL_CUT) * peak) continue;
+    if (fabs(tap.value) < (model->edges ? COARSE_CUT : KERNEL_CUT) * peak) continue;
     for (int a = 0; a < POF_MAX_AXES; a++) {
       tap.offset[a] = kernel.low[a] + i[a];
       tap.phase[a] = Wrap(tap.offset[a], model->grid.factor[a]);

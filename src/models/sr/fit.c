@@ -6,6 +6,7 @@
 #include "models/sr/spectrum_fit.h"
 
 enum { STATIONARY_ROUNDS = 6, PRIOR_ROUNDS = 12, AVERAGED_ROUNDS = 4, MOST_ROUNDS = 48 };
+enum { REBUILD_EVERY = 6 }; /* rounds of the prior */
 enum { ROUND_ITERATIONS = 60, MEAN_ITERATIONS = 1000 };
 enum { DRAW, NOISE, SPECTRUM, PRIOR };
 
@@ -14,11 +15,11 @@ enum { DRAW, NOISE, SPECTRUM, PRIOR };
 static const double FALLING = 0.8;
 
 /* A part is still if it moves the frames by less than this: in standard deviations, and in frame pixels. */
-static const double STILL_NOISE = 0.005, STILL_MOTION = 0.001;
+static const double STILL_NOISE = 0.02, STILL_MOTION = 0.001;
 enum { REST = 4, FIRST_REST = 5 }; /* rounds; by the second, every kind of noise has had a turn */
 
 /* The error left in x, in posterior standard deviations. */
-static const double ROUGHLY = 0.1, CLOSELY = 0.03, EXACTLY = 0.003;
+static const double ROUGHLY = 0.2, CLOSELY = 0.03, EXACTLY = 0.003;
 
 /* A soft scene and a wide blur have the same spectrum, but the two errors are not alike: too wide a blur
  * rings, and too narrow a one only sharpens less. So while the blur is fitted, the prior's spectrum is kept
@@ -72,7 +73,7 @@ static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild, Pr
   rebuild = rebuild || (round < 3 && (progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO));
   if (rebuild) progress->built_ratio = ratio, progress->change = 0;
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, rebuild ? FIT_MOVED : FIT_NEAR));
-  PetscCall(Approach(channel, &stream, round < STATIONARY_ROUNDS ? KNOB("CL",CLOSELY) : KNOB("RO",ROUGHLY), channel->posterior.x));
+  PetscCall(Approach(channel, &stream, round < STATIONARY_ROUNDS ? CLOSELY : ROUGHLY, channel->posterior.x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,14 +153,13 @@ static PetscErrorCode FitFrames(Channel *channel, PofSweep sweep, int round, Pro
   if (due || round >= progress->next_noise) {
     PetscCall(NoiseStart(channel->posterior.noise, &sweep, round, &change));
     progress->change += change;
-    progress->next_noise = round + 1 + (change < KNOB("SN",STILL_NOISE) ? REST : 0);
+    progress->next_noise = round + 1 + (change < STILL_NOISE ? REST : 0);
   }
-  if (round == 0) PetscCall(Redraw(channel, round, change > STILL_NOISE, progress)); /* spikes left in x would whiten its spectrum */
+  if (round == 0) PetscCall(Redraw(channel, round, change > STILL_NOISE / 4, progress)); /* spikes left in x would whiten its spectrum */
   if (channel->settings->fits_shifts && round > 0 && (round == progress->rounds - 1 || round >= progress->next_motion)) {
     PetscCall(RefineMotion(channel, &moved));
     progress->next_motion = round + 1 + (moved < STILL_MOTION ? REST : 0);
   }
-  if (KNOB("SAY",0)) fprintf(stderr, "round %d change %g moved %g ratio %g t %.2f\n", round, change, moved, *channel->prior->gamma / *channel->noise->gamma, MPI_Wtime());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,7 +170,7 @@ static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int roun
   SpectrumLaw *blur = &progress->blur;
 
   PetscFunctionBegin;
-  PetscCall(Redraw(channel, round, late == 1 || (late > 0 && late % (int)KNOB("EVERY", 6) == 0), progress));
+  PetscCall(Redraw(channel, round, late == 1 || (late > 0 && late % REBUILD_EVERY == 0), progress));
   PetscCall(FitFrames(channel, *sweep, round, progress));
   if (round >= STATIONARY_ROUNDS) PetscFunctionReturn(FitPrior(channel, round, progress));
   if (round > 0 && channel->noise->count > 1) PetscCall(BalanceFrames(channel));
@@ -180,7 +180,7 @@ static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int roun
   if (correlation > SLIGHT_DOUBT) *doubt = fmax(*doubt, fmin(correlation, MOST_DOUBT));
   if (round >= 3 && *doubt > GRAVE_DOUBT) channel->camera.optics.psf.cutoff = CUTOFF;
   if (round == 2) blur->ratio = log(*channel->prior->gamma / *channel->noise->gamma);
-  if (round >= (settings->fits_blur ? 2 : STATIONARY_ROUNDS - KNOB("FB", 3)))
+  if (round >= (settings->fits_blur ? 2 : STATIONARY_ROUNDS - 1))
     PetscCall(FitBlur(channel, round, *doubt, blur));
   PetscCall(FitPrecisions(channel, round, *doubt));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,7 +202,7 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   }
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, FIT_ENDED));
   if (posterior->centre) PetscCall(VecCopy(posterior->x, posterior->centre));
-  if (posterior->centre) PetscCall(Approach(channel, NULL, KNOB("EX",EXACTLY), posterior->centre));
+  if (posterior->centre) PetscCall(Approach(channel, NULL, EXACTLY, posterior->centre));
   if (posterior->centre && (sweep->burn_in > 0 || HasSolvedMean(channel)))
     SamplerStartByProposal(posterior->sampler);
   const double fitted = *channel->prior->gamma;
