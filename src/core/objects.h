@@ -26,8 +26,7 @@ struct PofSamplerData {
   PofSolveSettings settings;
   double tolerance; /* in force */
   PetscBool exact;
-  double first_norm, last_norm; /* of the residual, in this solve; the second is 0 once the next step is the last */
-  bool rejected; /* the last proposal */
+  bool rejected;           /* the last proposal */
   bool starts_by_proposal; /* until the next draw */
   Mat Q;
   KSP ksp;

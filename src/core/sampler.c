@@ -309,7 +309,8 @@ PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle) {
 void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook) { sampler->perturb_about = hook; }
 
 void SamplerStartByProposal(PofSampler sampler) {
-  sampler->starts_by_proposal = !sampler->settings.tolerance && !sampler->settings.max_iterations && !sampler->settings.skip_the_test;
+  sampler->starts_by_proposal =
+      !sampler->settings.tolerance && !sampler->settings.max_iterations && !sampler->settings.skip_the_test;
 }
 
 PC SamplerPC(PofSampler sampler) {
@@ -319,32 +320,11 @@ PC SamplerPC(PofSampler sampler) {
   return pc;
 }
 
-/* The natural norm takes a whole application of the preconditioner, which the last step would waste. So CG stops
- * unmeasured after the step that should meet the tolerance, by the rate of the one before. */
-static PetscErrorCode StopAhead(KSP ksp, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *context) {
-  PofSampler sampler = context;
-  double tolerance, enough;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetTolerances(ksp, &tolerance, &enough, NULL, NULL));
-  if (step == 0) sampler->first_norm = sampler->last_norm = norm;
-  const double target = fmax(tolerance * sampler->first_norm, enough);
-  *reason = !isfinite(norm) ? KSP_DIVERGED_NANORINF
-            : norm <= target || sampler->last_norm == 0 ? KSP_CONVERGED_RTOL : KSP_CONVERGED_ITERATING;
-  const bool next_is_last = !*reason && norm * norm <= target * sampler->last_norm;
-  sampler->last_norm = next_is_last ? 0 : norm;
-  PetscCall(KSPSetCheckNormIteration(ksp, next_is_last ? step + 3 : -1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SamplerUseNaturalNorm(PofSampler sampler) {
   PetscInt size;
-  bool watched = false;
 
   PetscFunctionBegin;
   PetscCall(KSPSetNormType(sampler->ksp, KSP_NORM_NATURAL));
-  PetscCall(HasOptions(sampler, &watched));
-  if (!watched) PetscCall(KSPSetConvergenceTest(sampler->ksp, StopAhead, sampler, NULL));
   PetscCall(VecGetSize(sampler->z, &size));
   if (sampler->settings.tolerance == 0) sampler->tolerance = 0.03 / sqrt((double)size);
   PetscFunctionReturn(PETSC_SUCCESS);

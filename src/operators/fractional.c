@@ -171,7 +171,7 @@ PetscErrorCode FractionalPerturb(Fractional *fractional, double precision, Vec w
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FractionalLooseness(Fractional *fractional, Vec weights, double looseness[]) {
+PetscErrorCode FractionalDiagonal(Fractional *fractional, Vec weights, double diagonal[]) {
   const Grid *pixels = &fractional->fourier->pixels;
   const int64_t n = pixels->cells[1];
   Halo *around = &fractional->weights[1];
@@ -182,11 +182,13 @@ PetscErrorCode FractionalLooseness(Fractional *fractional, Vec weights, double l
   PetscCall(HaloFill(around, w));
   for (int64_t i = 0; i < pixels->rows.count; i++)
     for (int64_t j = 0; j < n; j++) {
-      double sum = 0;
+      double sum = 0, total = 0;
+      for (int d = 0; d < DIRECTIONS; d++) total += 2 * DirectionShare(d);
       for (int d = 0; d < DIRECTIONS; d++)
-        sum += DirectionShare(d) * (w[(i * n + j) * DIRECTIONS + d] +
-                                    HaloRow(around, i - DirectionStep(d, 0))[Wrap(j - DirectionStep(d, 1), n) * DIRECTIONS + d]);
-      looseness[i * n + j] = 1 / sum;
+        sum += DirectionShare(d) *
+               (w[(i * n + j) * DIRECTIONS + d] +
+                HaloRow(around, i - DirectionStep(d, 0))[Wrap(j - DirectionStep(d, 1), n) * DIRECTIONS + d]);
+      diagonal[i * n + j] = sum / total;
     }
   PetscCall(VecRestoreArrayRead(weights, &w));
   PetscFunctionReturn(PETSC_SUCCESS);

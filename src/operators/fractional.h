@@ -29,8 +29,9 @@ PetscErrorCode FractionalNormal(Fractional *fractional, double scale, int compon
 PetscErrorCode FractionalPerturb(Fractional *fractional, double precision, Vec weights, PofStream stream,
                                  Vec v, Vec eta);
 
-/* For each pixel, 1 over the diagonal of G' diag(weights) G. */
-PetscErrorCode FractionalLooseness(Fractional *fractional, Vec weights, double looseness[]);
+/* The diagonal of G' diag(weights) G, over that of G'G: the mean weight of the differences that touch a
+ * pixel. */
+PetscErrorCode FractionalDiagonal(Fractional *fractional, Vec weights, double diagonal[]);
 
 /* One weight for a pixel: the root of the determinant of the tensor that its four make. */
 INLINE double IsotropicWeight(const double w[DIRECTIONS]) {

@@ -14,6 +14,8 @@ static const double UNIT = 0.5;
 static const LagRule LAG = {.drift = 0.3, .fine_drift = 0.03, .stride = 1.5},
                      FITTED_LAG = {.drift = 0.5, .stride = 1.5};
 
+static const double HOLE_SHARE = 0.75; /* beside the levels, which answer for the finest scales there too */
+
 struct BordersData {
   const AliasBlocks *blocks;
   const Camera *camera;
@@ -49,7 +51,8 @@ static PetscErrorCode AddLocalAnswers(Borders borders) {
   for (int a = 0; a < POF_MAX_AXES; a++)
     if (borders->margins[a]) PetscCall(MarginAdd(borders->margins[a], scale, borders->pixels));
   if (borders->corner) PetscCall(CornerAdd(borders->corner, scale, borders->pixels));
-  if (borders->hole) PetscCall(HoleAdd(borders->hole, scale, borders->pixels));
+  if (borders->hole)
+    PetscCall(HoleAdd(borders->hole, borders->levels ? HOLE_SHARE * scale : scale, borders->pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +95,8 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z) {
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &borders));
   if (borders->ties) PetscFunctionReturn(ApplyWithTies(borders, r, z));
-  if (borders->levels && LevelsHaveScales(borders->levels)) PetscFunctionReturn(ApplyWithScales(borders, r, z));
+  if (borders->levels && LevelsHaveScales(borders->levels))
+    PetscFunctionReturn(ApplyWithScales(borders, r, z));
   PetscCall(borders->levels ? LevelsSolve(borders->levels, r, z) : AliasSolve(borders->blocks, r, z));
   if (!borders->pixels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(borders->camera->fourier->F, r, borders->pixels));

@@ -5,7 +5,8 @@
 static const double BAND_RATIO = 40; /* b / a at most; a band's term is then right within a factor of 2 */
 static const double TAIL = 3;      /* the first band reaches this much further down, where weights are few */
 static const double SLIGHT = 0.05; /* of the usual data: a warp's cells with less are margin */
-static const double EVEN = 1.25; /* scales within this factor of 1 are not worth their transforms */
+static const double WEIGHT_WINDOW = 0.8; /* pixels: a weight holds its neighbours too */
+static const double EVEN = 1.25;         /* scales within this factor of 1 are not worth their transforms */
 enum { USUAL_BANDS = 2 };
 static const double DENSITY_WINDOW = 1.5, LEAST_DENSITY = 0.05; /* in cells, and of the usual data */
 
@@ -84,7 +85,8 @@ PetscErrorCode LevelsScale(Levels levels, Vec pixels) {
 }
 
 /* Marks the cells of the image that have a weight below the floor, and counts their pixels. */
-static PetscErrorCode MarkLoose(Levels levels, const Grid *image, const double weights[], double floor, double loose[], double *count) {
+static PetscErrorCode MarkLoose(Levels levels, const Grid *image, const double weights[], double floor,
+                                double loose[], double *count) {
   const Grid *pixels = &levels->prior->fractional->fourier->pixels, *cells = &levels->blocks->camera->torus;
 
   PetscFunctionBegin;
@@ -103,16 +105,16 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loos
   const Grid *pixels = &levels->prior->fractional->fourier->pixels;
   const int64_t size = GridLocalSize(pixels);
   double extremes[2] = {0}; /* of w, and of 1 / w */
-  const double *directions, *scales;
+  const double *scales;
   double *weights;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(size, &weights));
-  PetscCall(VecGetArrayRead(levels->prior->weights, &directions));
+  PetscCall(FractionalDiagonal(levels->prior->fractional, levels->prior->weights, weights));
+  PetscCall(GridSmooth(pixels, EDGE_WRAPS, (double[]){WEIGHT_WINDOW, WEIGHT_WINDOW, 0}, weights));
   PetscCall(VecGetArrayRead(levels->scales, &scales));
-  for (int64_t i = 0; i < size; i++) weights[i] = IsotropicWeight(directions + i * DIRECTIONS) * PetscSqr(scales[i]);
+  for (int64_t i = 0; i < size; i++) weights[i] *= PetscSqr(scales[i]);
   PetscCall(VecRestoreArrayRead(levels->scales, &scales));
-  PetscCall(VecRestoreArrayRead(levels->prior->weights, &directions));
   ForEachCell (i, image) {
     const double w = weights[GridOffset(pixels, i)];
     extremes[0] = PetscMax(extremes[0], w), extremes[1] = PetscMax(extremes[1], 1 / w);

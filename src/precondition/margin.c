@@ -34,7 +34,7 @@ static Shape ShapeOf(const Stencil *stencil, int axis) {
   Shape shape = {.axis = axis,
                  .along = {2, 1 - axis},
                  .depths = MarginDepths(model, axis),
-                 .matrices = grid->axes == 2 ? 2 : 1};
+                 .matrices = grid->axes == 2 ? 2 : KNOB("MM", 1)};
 
   if (grid->axes == 3) memcpy(shape.along, (int[]){axis == 0, axis == 2 ? 1 : 2}, sizeof shape.along);
   memcpy(shape.phases, grid->factor, sizeof shape.phases);

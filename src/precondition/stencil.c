@@ -17,7 +17,8 @@ Slab UncoveredCells(const LocalModel *model, int axis) {
 Slab MarginDepths(const LocalModel *model, int axis) {
   const Slab cells = UncoveredCells(model, axis);
   const int64_t d = model->grid.factor[axis],
-                overlap = PsfReach(&model->psf, axis) + (model->grid.axes == 2 ? 5 : 1);
+                overlap =
+                    PsfReach(&model->psf, axis) + (model->grid.axes == 2 ? KNOB("OV", 5) : KNOB("OV", 1));
   const int64_t count = PetscMin(d * cells.count + 2 * overlap, d * model->grid.cells[axis]);
 
   return (Slab){d * cells.first - (count - d * cells.count) / 2, count};
@@ -46,7 +47,7 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   for (int64_t i = 0; i < Volume(kernel.shape); i++) peak = fmax(peak, fabs(kernel.values[i]));
   ForEachBelow (i, kernel.shape) {
     Tap tap = {.value = kernel.values[Ravel(i, kernel.shape)]};
-    if (fabs(tap.value) < (model->edges ? COARSE_CUT : KERNEL_CUT) * peak) continue;
+    if (fabs(tap.value) < (model->edges ? COARSE_CUT : KNOB("KC", KERNEL_CUT)) * peak) continue;
     for (int a = 0; a < POF_MAX_AXES; a++) {
       tap.offset[a] = kernel.low[a] + i[a];
       tap.phase[a] = Wrap(tap.offset[a], model->grid.factor[a]);

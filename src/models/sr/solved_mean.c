@@ -29,7 +29,8 @@ static PetscErrorCode AddDeparture(PETSC_UNUSED const PofSweep *sweep, void *con
   if (SamplerHasMoved(posterior->sampler)) scatter->state.half = 1 - scatter->state.half;
   PetscCall(VecDuplicate(posterior->x, &departure));
   PetscCall(VecWAXPY(departure, -1, posterior->centre, posterior->x));
-  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, departure, &channel->camera.image, posterior->image));
+  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, departure, &channel->camera.image,
+                            posterior->image));
   PetscCall(VecPointwiseMult(posterior->image, posterior->image, posterior->image));
   PetscCall(VecAXPY(scatter->halves[(int)scatter->state.half], 1, posterior->image));
   scatter->state.counts[(int)scatter->state.half]++;
@@ -37,8 +38,10 @@ static PetscErrorCode AddDeparture(PETSC_UNUSED const PofSweep *sweep, void *con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Crops values on the torus to the image, smoothed, as the log of their share of their mean there. */
-static PetscErrorCode AddGuide(const Camera *camera, const double values[], double width, double floor, double guides[]) {
+/* Collective. Crops values on the torus to the image, smoothed, as the log of their share of their mean
+ * there. */
+static PetscErrorCode AddGuide(const Camera *camera, const double values[], double width, double floor,
+                               double guides[]) {
   const Grid *pixels = &camera->fourier->pixels, *image = &camera->image;
   double *smooth, mean = 0;
 
@@ -54,7 +57,8 @@ static PetscErrorCode AddGuide(const Camera *camera, const double values[], doub
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What a pixel's variance goes by: the prior's diagonal there and nearby, and the density of the data, H'w. */
+/* What a pixel's variance goes by: the prior's diagonal there and nearby, and the density of the data, H'w.
+ */
 static PetscErrorCode MakeGuides(const Channel *channel, double guides[]) {
   enum { PRIOR, PRIOR_NEARBY, DATA, DATA_AROUND, PRODUCTS };
   const Camera *camera = &channel->camera;
@@ -68,7 +72,8 @@ static PetscErrorCode MakeGuides(const Channel *channel, double guides[]) {
   PetscCall(VecGetArray(pixels, &values));
   PetscCall(AddGuide(camera, values, 1, NO_DATA, guides + DATA));
   PetscCall(AddGuide(camera, values, WIDE, NO_DATA, guides + DATA_AROUND));
-  PetscCall(FractionalLooseness(channel->prior->fractional, channel->prior->weights, values));
+  PetscCall(FractionalDiagonal(channel->prior->fractional, channel->prior->weights, values));
+  for (int64_t i = 0; i < GridLocalSize(&camera->fourier->pixels); i++) values[i] = 1 / values[i];
   PetscCall(AddGuide(camera, values, 0, 0, guides + PRIOR));
   PetscCall(AddGuide(camera, values, NEAR, 0, guides + PRIOR_NEARBY));
   PetscCall(VecRestoreArray(pixels, &values));
@@ -86,7 +91,9 @@ static PetscErrorCode MomentsAboutCentre(void *context, PETSC_UNUSED PofGibbs gi
   const Camera *camera = &channel->camera;
   const int64_t *factor = camera->optics.factor;
   SplitScatter *scatter = &channel->scatter;
-  Squares squares = {&camera->image, {factor[0], factor[1], 1}, .counts = {scatter->state.counts[0], scatter->state.counts[1]}};
+  Squares squares = {&camera->image,
+                     {factor[0], factor[1], 1},
+                     .counts = {scatter->state.counts[0], scatter->state.counts[1]}};
   double *guides, *variances;
 
   PetscFunctionBegin;
@@ -118,7 +125,8 @@ PetscErrorCode AddSolvedMean(Channel *channel, PofGibbs gibbs) {
     PetscCall(GridCreateVec(grid, 1, &scatter->halves[i]));
     PetscCall(PofGibbsAddVector(gibbs, name, scatter->halves[i]));
   }
-  PetscCall(PofGibbsAddScalars(gibbs, name, POF_STATE, sizeof scatter->state / sizeof(double), scatter->state.counts));
+  PetscCall(PofGibbsAddScalars(gibbs, name, POF_STATE, sizeof scatter->state / sizeof(double),
+                               scatter->state.counts));
   PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", AddDeparture, channel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
