@@ -8,6 +8,9 @@
  * is next used. */
 PetscErrorCode TermResiduals(PofTerm term, Vec x, Vec *residuals);
 
+/* Frees the vectors that the term has made for its own use, until it next needs them. */
+PetscErrorCode TermDropScratch(PofTerm term);
+
 /* For an exact sampler whose preconditioner is a closed form: CG takes its one step and measures no residual,
  * which saves two passes and two reductions. PETSc's options for that CG bring the norms back. */
 PetscErrorCode SamplerSkipNorms(PofSampler sampler);
@@ -20,8 +23,8 @@ PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle);
 typedef PetscErrorCode (*PerturbAboutHook)(void *context, const PofStream *stream, Vec v, Vec z);
 void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook);
 
-/* For a chain whose x starts near a draw: no first draw is solved for. The next proposal takes its place, and so
- * goes untested if CG has met its tolerance. It does nothing if the user has set how CG stops. */
+/* For a chain whose x starts near a draw: no first draw is solved for. The next proposal takes its place, and
+ * so goes untested if CG has met its tolerance. It does nothing if the user has set how CG stops. */
 void SamplerStartByProposal(PofSampler sampler);
 
 PC SamplerPC(PofSampler sampler);
@@ -30,7 +33,8 @@ bool SamplerIsExact(PofSampler sampler);
 bool SamplerHasSolveHook(PofSampler sampler);
 
 /* Collective. Moves x toward a draw, or with no stream toward the mean, until its residual has fallen by
- * `reduction`, or below `enough`. This is no step of a chain: it serves the search for a starting point. */
+ * `reduction`, or its natural norm below `enough`. This is no step of a chain: it serves the search for a
+ * starting point. */
 PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, double reduction, double enough,
                                int limit, Vec x);
 

@@ -156,7 +156,7 @@ PetscErrorCode PofSamplerSolve(PofSampler sampler, const PofStream *stream, Vec 
  * under 0.1; from far below, they go by its logarithm. */
 PetscErrorCode PofSamplerTune(PofSampler sampler, int64_t index, const PofDraw *draw) {
   const double size = fabs(draw->log_ratio) / 0.075, gain = 1 / (1 + (double)index / 5);
-  const double error = PetscClipInterval(1 - size + fmax(log(0.01 / size), 0), -3, 3);
+  const double error = PetscClipInterval(1 - size + fmax(log(0.01 / size), 0), -3, 6);
 
   PetscFunctionBegin;
   if (sampler->settings.tolerance == 0 && !sampler->exact && !sampler->settings.skip_the_test)
@@ -336,7 +336,11 @@ bool SamplerHasSolveHook(PofSampler sampler) { return sampler->solve_hook; }
 
 PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, double reduction, double enough,
                                int limit, Vec x) {
+  KSPNormType usual;
+
   PetscFunctionBegin;
+  PetscCall(KSPGetNormType(sampler->ksp, &usual));
+  if (enough > 0) PetscCall(KSPSetNormType(sampler->ksp, KSP_NORM_NATURAL));
   PetscCall(MakeScratch(sampler, &sampler->u));
   PetscCall(Prepare(sampler));
   PetscCall(KSPSetTolerances(sampler->ksp, reduction, enough, PETSC_MAX_REAL, DEFAULT_ITERATIONS));
@@ -345,6 +349,7 @@ PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, doub
   PetscCall(VecAXPBY(sampler->u, -1, 0, x));
   PetscCall(Perturb(sampler, stream, sampler->u));                                /* z = eta - Q x */
   PetscCall(Optimize(sampler, reduction, enough, limit, sampler->u, NULL, NULL)); /* Q u = z, roughly */
+  PetscCall(KSPSetNormType(sampler->ksp, usual));
   PetscCall(VecAXPY(x, 1, sampler->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,10 @@ PetscErrorCode PofTermCreate(Mat M, PofTerm *term) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode TermDropScratch(PofTerm term) {
+  return DestroyVecs(&term->rows, &term->whitened, &term->columns);
+}
+
 PetscErrorCode PofTermDestroy(PofTerm *handle) {
   PofTerm term = *handle;
 
@@ -21,9 +25,7 @@ PetscErrorCode PofTermDestroy(PofTerm *handle) {
   PetscCall(MatDestroy(&term->S));
   PetscCall(VecDestroy(&term->weights));
   PetscCall(VecDestroy(&term->mean));
-  PetscCall(VecDestroy(&term->rows));
-  PetscCall(VecDestroy(&term->whitened));
-  PetscCall(VecDestroy(&term->columns));
+  PetscCall(TermDropScratch(term));
   PetscCall(PetscFree(term->precisions));
   PetscCall(PetscFree(term));
   PetscFunctionReturn(PETSC_SUCCESS);

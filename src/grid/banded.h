@@ -48,3 +48,39 @@ INLINE void BandSolve(int size, int band, const Complexes L[], Complexes v[restr
     for (int j = PetscMax(i - band, 0); j < i; j++) v[j] = MinusTimes(v[j], Conjugate(row[j]), known);
   }
 }
+
+/* A factor that is kept for a preconditioner, in half the room. Its solves are still in double precision, and
+ * L L' is positive definite however L is rounded. */
+typedef float ShortLanes __attribute__((vector_size(LANES * sizeof(float)), aligned(4)));
+
+typedef struct {
+  ShortLanes re, im;
+} ShortComplexes;
+
+INLINE ShortComplexes Shortened(Complexes a) {
+  return (ShortComplexes){__builtin_convertvector(a.re, ShortLanes),
+                          __builtin_convertvector(a.im, ShortLanes)};
+}
+
+INLINE Lanes Widened(const ShortLanes *a) { return (Lanes){(*a)[0], (*a)[1], (*a)[2], (*a)[3]}; }
+INLINE Complexes Lengthened(const ShortComplexes *a) { return (Complexes){Widened(&a->re), Widened(&a->im)}; }
+
+/* As BandSolve. Two sums take turns, so that neither waits for the other. */
+INLINE void ShortBandSolve(int size, int band, const ShortComplexes L[], Complexes v[restrict]) {
+  for (int i = 0; i < size; i++) {
+    const ShortComplexes *row = L + BandRow(band, i);
+    Complexes sum = Copied(v[i]), other = {0};
+    int j = PetscMax(i - band, 0);
+    for (; j + 1 < i; j += 2)
+      other = MinusTimes(other, Lengthened(row + j), v[j]),
+      sum = MinusTimes(sum, Lengthened(row + j + 1), v[j + 1]);
+    if (j < i) other = MinusTimes(other, Lengthened(row + j), v[j]);
+    v[i] = Scaled(Widened(&row[i].im), Plus(sum, other));
+  }
+  for (int i = size - 1; i >= 0; i--) {
+    const ShortComplexes *row = L + BandRow(band, i);
+    const Complexes known = v[i] = Scaled(Widened(&row[i].im), v[i]);
+    for (int j = i - 1; j >= PetscMax(i - band, 0); j--)
+      v[j] = MinusTimes(v[j], Conjugate(Lengthened(row + j)), known);
+  }
+}

@@ -3,7 +3,10 @@
 /* Past these many sigmas a Gaussian is below the rounding of a double, and of no use to a preconditioner. */
 static const double GAUSSIAN_END = 8.5, GAUSSIAN_REACH = 3;
 static const double CUTOFF_ORDER = 24; /* of a Butterworth filter's squared gain */
-enum { KERNEL_SLACK = 3 };             /* pixels kept beyond the reach, for the tails of the interpolation */
+
+/* Pixels kept beyond the reach, for the tails of the interpolation. They are long across a volume's planes,
+ * which neither a pixel's area nor much blur smooths. */
+enum { KERNEL_SLACK = 3, VOLUME_SLACK = 12 };
 
 static double Gaussian(double sigma, int64_t offset) {
   return offset ? exp(-0.5 * PetscSqr((double)offset / sigma)) : 1;
@@ -123,6 +126,7 @@ static double MirroredPsf(const Psf *psf, const Index offset) {
 
   for (int a = 0; a < POF_MAX_AXES; a++) {
     i[a] = psf->shape[a] / 2 - offset[a];
+    if (!psf->values && fabs((double)offset[a]) > GAUSSIAN_END * psf->sigma[a]) return 0;
     if (!psf->values) product *= Gaussian(psf->sigma[a], offset[a]);
     else if (i[a] < 0 || i[a] >= psf->shape[a]) return 0;
   }
@@ -141,9 +145,9 @@ static PetscErrorCode Interpolate(Kernel *kernel, int axis, double start, int64_
     for (int64_t j = 0; j < points; j++) taps[t] += Sinc((double)(t - length - j) - start);
   ForEachBelow (i, kernel->shape) {
     Index j = {i[0], i[1], i[2]};
-    for (j[axis] = 0; j[axis] < length; j[axis]++)
-      spread[Ravel(i, kernel->shape)] +=
-          taps[length + i[axis] - j[axis]] * kernel->values[Ravel(j, kernel->shape)];
+    const double value = kernel->values[Ravel(i, kernel->shape)];
+    for (j[axis] = 0; j[axis] < length && value != 0; j[axis]++)
+      spread[Ravel(j, kernel->shape)] += taps[length + j[axis] - i[axis]] * value;
   }
   PetscCall(PetscFree(taps));
   PetscCall(PetscFree(kernel->values));
@@ -158,7 +162,8 @@ PetscErrorCode PsfKernel(const Psf *psf, const Grid *grid, const double fraction
   *kernel = (Kernel){.shape = {1, 1, 1}};
   for (int a = 0; a < grid->axes; a++) {
     if (grid->cells[a] * grid->factor[a] == 1) continue;
-    kernel->low[a] = -PsfReach(psf, a) - KERNEL_SLACK - grid->factor[a] / 2;
+    kernel->low[a] =
+        -PsfReach(psf, a) - (grid->axes == 3 ? VOLUME_SLACK : KERNEL_SLACK) - grid->factor[a] / 2;
     kernel->shape[a] = grid->factor[a] - 2 * kernel->low[a];
   }
   PetscCall(PetscMalloc1(Volume(kernel->shape), &kernel->values));

@@ -14,6 +14,11 @@ static const double UNIT = 0.5;
 static const LagRule LAG = {.drift = 0.3, .fine_drift = 0.03, .stride = 1.5},
                      FITTED_LAG = {.drift = 0.5, .stride = 1.5};
 
+enum { SETS = (1 << POF_MAX_AXES) - 1 };
+
+/* Past these bytes an unknown, as under a wide PSF, a tube would cost more than the steps that it saves. */
+static const double DEAREST_TUBE = 400, SMALL_VOLUME = 3e5;
+
 static const double HOLE_SHARE = 0.75; /* beside the levels, which answer for the finest scales there too */
 
 struct BordersData {
@@ -26,7 +31,7 @@ struct BordersData {
   bool held;    /* by a fit */
   Levels
       levels; /* in place of the alias solve, under the adaptive prior; the hole then takes in the margins */
-  Margin margins[POF_MAX_AXES];
+  Margin margins[SETS]; /* by the set of axes that each lies across */
   Corner corner;
   Hole hole;
   Ties ties; /* NULL unless the prior has weights */
@@ -37,8 +42,8 @@ struct BordersData {
 
 static PetscErrorCode SolveLocally(Borders borders) {
   PetscFunctionBegin;
-  for (int a = 0; a < POF_MAX_AXES; a++)
-    if (borders->margins[a]) PetscCall(MarginSolve(borders->margins[a], borders->pixels));
+  for (int set = 1; set < SETS; set++)
+    if (borders->margins[set]) PetscCall(MarginSolve(borders->margins[set], borders->pixels));
   if (borders->corner) PetscCall(CornerSolve(borders->corner, borders->pixels));
   if (borders->hole) PetscCall(HoleSolve(borders->hole, borders->pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -48,8 +53,8 @@ static PetscErrorCode AddLocalAnswers(Borders borders) {
   const double scale = 1 / borders->blocks->prior_precision;
 
   PetscFunctionBegin;
-  for (int a = 0; a < POF_MAX_AXES; a++)
-    if (borders->margins[a]) PetscCall(MarginAdd(borders->margins[a], scale, borders->pixels));
+  for (int set = 1; set < SETS; set++)
+    if (borders->margins[set]) PetscCall(MarginAdd(borders->margins[set], scale, borders->pixels));
   if (borders->corner) PetscCall(CornerAdd(borders->corner, scale, borders->pixels));
   if (borders->hole)
     PetscCall(HoleAdd(borders->hole, borders->levels ? HOLE_SHARE * scale : scale, borders->pixels));
@@ -139,7 +144,7 @@ static PetscErrorCode View(PC pc, PetscViewer viewer) {
   PetscCall(PCShellGetContext(pc, &borders));
   PetscCall(PetscViewerASCIIPrintf(viewer, "alias blocks%s%s%s%s%s\n",
                                    borders->levels ? " at several levels" : "",
-                                   borders->margins[0] ? ", margins" : "", borders->corner ? ", corner" : "",
+                                   borders->margins[1] ? ", margins" : "", borders->corner ? ", corner" : "",
                                    borders->hole ? ", hole" : "", borders->ties ? ", ties" : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -166,7 +171,7 @@ PetscErrorCode BordersCreate(const AliasBlocks *blocks, const Camera *camera, co
 
 static PetscErrorCode DropLocalSolves(Borders borders) {
   PetscFunctionBegin;
-  for (int a = 0; a < POF_MAX_AXES; a++) PetscCall(MarginDestroy(&borders->margins[a]));
+  for (int set = 1; set < SETS; set++) PetscCall(MarginDestroy(&borders->margins[set]));
   PetscCall(CornerDestroy(&borders->corner));
   PetscCall(HoleDestroy(&borders->hole));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,8 +190,24 @@ PetscErrorCode BordersDestroy(Borders *handle) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The bytes of the margin across each set of axes, or 0 for none. */
+static PetscErrorCode ChooseMargins(const LocalModel *model, double bytes[SETS]) {
+  const double unknowns = (double)Volume(model->grid.cells) * (double)Volume(model->grid.factor);
+  int open = 0;
+
+  PetscFunctionBegin;
+  for (int a = 0; a < model->grid.axes; a++) open |= (model->seen[a] < model->grid.cells[a]) << a;
+  for (int set = 0; set < SETS; set++) {
+    bytes[set] = 0;
+    if (set && (set & open) == set && set + 1 < 1 << model->grid.axes)
+      PetscCall(MarginBytes(model, set, &bytes[set]));
+    if (set & (set - 1) && bytes[set] > DEAREST_TUBE * fmax(unknowns, SMALL_VOLUME)) bytes[set] = 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Build(Borders borders, LocalModel *model) {
-  double corner_bytes = 0, *loose = NULL;
+  double corner_bytes = 0, bytes[SETS], *loose = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(borders->event, 0, 0, 0, 0));
@@ -197,15 +218,14 @@ static PetscErrorCode Build(Borders borders, LocalModel *model) {
   if (borders->levels) PetscCall(LevelsFollowData(borders->levels, model));
   if (borders->levels) PetscCall(LevelsFollowWeights(borders->levels, &borders->camera->image, loose));
   else PetscCall(CornerBytes(model, &corner_bytes));
-  /* A corner too large for its own solve joins the hole. The edges of a volume would cost more than they
-   * save. */
+  /* A corner too large for its own solve joins the hole. */
   PetscCall(HoleCreate(model, corner_bytes == 0 && model->grid.axes == 2, &borders->hole));
   PetscCall(PetscFree(loose));
   if (borders->hole || borders->levels || Volume(model->seen) < Volume(model->grid.cells))
     PetscCall(MakePixels(borders));
-  for (int a = 0; a < model->grid.axes && !borders->levels; a++)
-    if (model->seen[a] < model->grid.cells[a])
-      PetscCall(MarginCreate(model, a, borders->pixels, &borders->margins[a]));
+  PetscCall(ChooseMargins(model, bytes));
+  for (int set = 1; set < SETS && !borders->levels; set++)
+    if (bytes[set] > 0) PetscCall(MarginCreate(model, set, borders->pixels, &borders->margins[set]));
   if (corner_bytes > 0) PetscCall(CornerCreate(model, borders->pixels, &borders->corner));
   PetscCall(PetscLogEventEnd(borders->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -291,13 +311,12 @@ PetscErrorCode BordersFollowFit(Borders borders, FitProgress progress) {
 }
 
 PetscErrorCode BordersBytes(const LocalModel *model, int ranks, double *bytes) {
+  double margins[SETS];
+
   PetscFunctionBegin;
   PetscCall(CornerBytes(model, bytes));
   *bytes /= PetscMin(ranks, 4);
-  for (int a = 0; a < model->grid.axes; a++) {
-    double own = 0;
-    if (model->seen[a] < model->grid.cells[a]) PetscCall(MarginBytes(model, a, &own));
-    *bytes += own / ranks;
-  }
+  PetscCall(ChooseMargins(model, margins));
+  for (int set = 0; set < SETS; set++) *bytes += margins[set] / ranks;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,7 +24,7 @@ static Box BoxOf(const LocalModel *model) {
   Box box = {.high = {1, 1, 1}, .shape = {1, 1, 1}};
 
   for (int a = 0; a < 2; a++) {
-    const Slab depths = MarginDepths(model, a);
+    const Slab depths = MarginDepths(model, a, false);
     box.low[a] = depths.first;
     box.high[a] = depths.first + depths.count;
     box.shape[a] = depths.count;

@@ -2,16 +2,18 @@
 
 #include "grid/banded.h"
 
+enum { MATRICES = 2 }; /* A and A0, at each frequency */
+
 /* A signal is what runs along the slab at one depth and one phase. The two axes along it keep their order,
- * but a plane's only one comes last, where the FFT halves it. */
+ * but a single one comes last, where the FFT halves it. */
 typedef struct {
-  int axis, along[2];
-  Slab depths;  /* in field pixels, not wrapped */
-  Index phases; /* the factor, with 1 across the slab */
-  int cells[2]; /* along the slab */
-  int size;     /* the number of signals */
-  int band;     /* of the matrices */
-  int matrices; /* for each frequency */
+  int across, along[2];    /* the first of those may be an axis across, which then has one cell */
+  Index first, extent;     /* of the signals' first pixels, not wrapped: depths across, and phases along */
+  int order[POF_MAX_AXES]; /* of the axes in a signal's number, slowest first */
+  int cells[2];            /* along the slab */
+  int size;                /* the number of signals */
+  int band;                /* of the matrices */
+  Index lags;              /* the cells that a row spans along */
   int64_t frequencies, packs;
 } Shape;
 
@@ -22,26 +24,48 @@ struct MarginData {
   Vec packed;           /* [own pack][signal], as Complexes */
   VecScatter from_pixels, to_packs;
   fftw_plan forward, inverse;
-  Complexes *factors; /* [own pack][A, A0] */
+  ShortComplexes *factors; /* [own pack][A, A0] */
   Complexes *scratch;
   PetscLogEvent event;
 };
 
-static Shape ShapeOf(const Stencil *stencil, int axis) {
+static bool IsAcross(const Shape *shape, int axis) { return shape->across >> axis & 1; }
+
+static int SignalAt(const Shape *shape, const Index place) {
+  int64_t signal = 0;
+
+  for (int i = 0; i < POF_MAX_AXES; i++)
+    signal = signal * shape->extent[shape->order[i]] + place[shape->order[i]];
+  return (int)signal;
+}
+
+static Shape ShapeOf(const Stencil *stencil, int across) {
   const LocalModel *model = stencil->model;
   const Grid *grid = &model->grid;
-  /* A volume's steps go on its edges, where margins cross, and A0 would save none of them. */
-  Shape shape = {.axis = axis,
-                 .along = {2, 1 - axis},
-                 .depths = MarginDepths(model, axis),
-                 .matrices = grid->axes == 2 ? 2 : KNOB("MM", 1)};
+  const bool tube = across & (across - 1);
+  Shape shape = {.across = across, .lags = {1, 1, 1}};
+  Index furthest = {0};
+  int count = 0;
 
-  if (grid->axes == 3) memcpy(shape.along, (int[]){axis == 0, axis == 2 ? 1 : 2}, sizeof shape.along);
-  memcpy(shape.phases, grid->factor, sizeof shape.phases);
-  shape.phases[axis] = 1;
-  for (int i = 0; i < 2; i++) shape.cells[i] = (int)grid->cells[shape.along[i]];
-  shape.size = (int)(shape.depths.count * Volume(shape.phases));
-  shape.band = (int)PetscMin((stencil->reach[axis] + 1) * Volume(shape.phases), shape.size) - 1;
+  for (int a = 0; a < POF_MAX_AXES; a++)
+    if (IsAcross(&shape, a)) shape.order[count++] = a;
+  for (int a = 0; a < POF_MAX_AXES; a++) {
+    const Slab span = IsAcross(&shape, a) ? MarginDepths(model, a, tube) : (Slab){0, grid->factor[a]};
+    shape.first[a] = span.first, shape.extent[a] = span.count;
+    furthest[a] = IsAcross(&shape, a) ? PetscMin(stencil->reach[a], span.count - 1) : span.count - 1;
+    if (IsAcross(&shape, a)) continue;
+    shape.order[count++] = a;
+    shape.lags[a] = 2 * ((stencil->reach[a] + span.count - 1) / span.count) + 1;
+  }
+  const int a = shape.order[0], b = shape.order[1];
+  if (tube && furthest[a] * shape.extent[b] > furthest[b] * shape.extent[a])
+    shape.order[0] = b, shape.order[1] = a;
+  for (int i = 0; i < 2; i++) {
+    shape.along[i] = shape.order[grid->axes == 2 ? 2 - i : 1 + i];
+    shape.cells[i] = IsAcross(&shape, shape.along[i]) ? 1 : (int)grid->cells[shape.along[i]];
+  }
+  shape.size = (int)Volume(shape.extent);
+  shape.band = SignalAt(&shape, furthest);
   shape.frequencies = shape.cells[0] * (shape.cells[1] / 2 + 1);
   shape.packs = (shape.frequencies + LANES - 1) / LANES;
   return shape;
@@ -51,96 +75,103 @@ static int64_t MatrixEntries(const Shape *shape) { return (int64_t)shape->size *
 
 /* A signal's pixel in the first cell along the slab. */
 static void FirstPixel(const Shape *shape, int64_t signal, Index pixel) {
-  for (int a = POF_MAX_AXES - 1; a >= 0; a--) {
-    pixel[a] = signal % shape->phases[a];
-    signal /= shape->phases[a];
+  for (int i = POF_MAX_AXES - 1; i >= 0; i--) {
+    const int a = shape->order[i];
+    pixel[a] = shape->first[a] + signal % shape->extent[a];
+    signal /= shape->extent[a];
   }
-  pixel[shape->axis] = shape->depths.first + signal;
 }
 
-/* exp(2 pi i f lag / m) for this rank's frequencies f and the lags in a box, as turns[own pack][lag]. */
-static void TabulateTurns(Margin margin, const Index lags, Complexes turns[]) {
-  const Shape *shape = &margin->shape;
+/* exp(2 pi i f lag / m) for one pack's frequencies f. */
+static void TabulateTurns(const Shape *shape, int64_t pack, Complexes turns[]) {
   const int64_t halved = shape->cells[1] / 2 + 1;
 
-  for (int64_t i = 0; i < margin->own_packs.count * LANES; i++) {
-    const int64_t index = margin->own_packs.first * LANES + i, f[2] = {index / halved, index % halved};
-    ForEachBelow (lag, lags) {
+  for (int lane = 0; lane < LANES; lane++) {
+    const int64_t index = pack * LANES + lane, f[2] = {index / halved, index % halved};
+    ForEachBelow (lag, shape->lags) {
       double cycles = 0;
       for (int j = 0; j < 2; j++) {
-        const int64_t cells = lag[shape->along[j]] - lags[shape->along[j]] / 2;
+        const int64_t cells = lag[shape->along[j]] - shape->lags[shape->along[j]] / 2;
         cycles += (double)(f[j] * cells) / shape->cells[j];
       }
-      SetLane(&turns[i / LANES * Volume(lags) + Ravel(lag, lags)], (int)(i % LANES), Turn(cycles));
+      SetLane(&turns[Ravel(lag, shape->lags)], lane, Turn(cycles));
     }
   }
 }
 
-/* Regroups a signal's row of Q as entries[column - (signal - band)][lag], where a lag counts cells along. */
-static void FoldRow(const Shape *shape, const Kernel *row, int signal, const Index pixel, const Index lags,
-                    double entries[]) {
-  memset(entries, 0, (shape->band + 1) * Volume(lags) * sizeof *entries);
+/* An entry of Q between two signals, `lag` cells apart along them. */
+typedef struct {
+  int64_t place; /* in the pack's band matrices */
+  int lag;
+  double value;
+} Entry;
+
+typedef struct {
+  int64_t count, room;
+  Entry *entries;
+} Entries;
+
+/* Adds the part of a signal's row that lies in the lower band. */
+static PetscErrorCode ListRow(const Shape *shape, const Kernel *row, int which, int signal, const Index pixel,
+                              Entries *list) {
+  PetscFunctionBegin;
+  if (list->count + Volume(row->shape) > list->room)
+    PetscCall(
+        PetscRealloc((list->room = 2 * (list->count + Volume(row->shape))) * sizeof(Entry), &list->entries));
   ForEachBelow (i, row->shape) {
-    Index phase = {0}, lag = {0};
-    for (int j = 0; j < 2; j++) {
-      const int a = shape->along[j];
-      phase[a] = Wrap(pixel[a] + row->low[a] + i[a], shape->phases[a]);
-      lag[a] = FloorDivide(pixel[a] + row->low[a] + i[a], shape->phases[a]) + lags[a] / 2;
+    const double value = row->values[Ravel(i, row->shape)];
+    Index place = {0}, lag = {0};
+    bool inside = value != 0;
+    for (int a = 0; a < POF_MAX_AXES && inside; a++) {
+      place[a] = pixel[a] + row->low[a] + i[a] - shape->first[a];
+      if (!IsAcross(shape, a)) lag[a] = FloorDivide(place[a], shape->extent[a]) + shape->lags[a] / 2;
+      if (!IsAcross(shape, a)) place[a] = Wrap(place[a], shape->extent[a]);
+      inside = place[a] >= 0 && place[a] < shape->extent[a];
     }
-    const int64_t depth = pixel[shape->axis] + row->low[shape->axis] + i[shape->axis] - shape->depths.first;
-    const int64_t column = depth * Volume(shape->phases) + Ravel(phase, shape->phases);
-    if (depth >= 0 && column <= signal)
-      entries[(column - signal + shape->band) * Volume(lags) + Ravel(lag, lags)] =
-          row->values[Ravel(i, row->shape)];
+    if (inside && SignalAt(shape, place) <= signal)
+      list->entries[list->count++] =
+          (Entry){which * MatrixEntries(shape) + BandRow(shape->band, signal) + SignalAt(shape, place),
+                  (int)Ravel(lag, shape->lags), value};
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-VECTORISED static void TransformRow(int columns, int64_t lags, const double entries[],
-                                    const Complexes turns[], Complexes row[]) {
-  for (int j = 0; j < columns; j++) {
-    Complexes sum = {0};
-    for (int64_t lag = 0; lag < lags; lag++)
-      sum = Plus(sum, Scaled(Splat(entries[j * lags + lag]), turns[lag]));
-    row[j] = sum;
-  }
-}
+VECTORISED static void FactorPack(const Shape *shape, Entries list, const Complexes turns[], Complexes A[],
+                                  ShortComplexes factors[]) {
+  const int64_t size = MATRICES * MatrixEntries(shape);
 
-VECTORISED static void FactorAll(Margin margin) {
-  const Shape *shape = &margin->shape;
-
-  for (int64_t i = 0; i < margin->own_packs.count * shape->matrices; i++)
-    BandFactor(shape->size, shape->band, margin->factors + i * MatrixEntries(shape));
+  memset(A, 0, size * sizeof *A);
+  for (const Entry *entry = list.entries; entry < list.entries + list.count; entry++)
+    A[entry->place] = Plus(A[entry->place], Scaled(Splat(entry->value), turns[entry->lag]));
+  for (int which = 0; which < MATRICES; which++)
+    BandFactor(shape->size, shape->band, A + which * MatrixEntries(shape));
+  for (int64_t i = 0; i < size; i++) factors[i] = Shortened(A[i]);
 }
 
 static PetscErrorCode Assemble(Margin margin, Stencil *stencil) {
   const Shape *shape = &margin->shape;
-  Index lags = {1, 1, 1};
-  double *entries;
-  Complexes *turns;
+  const int64_t size = MATRICES * MatrixEntries(shape);
+  Complexes *turns, *A;
+  Entries list = {0};
 
   PetscFunctionBegin;
-  for (int j = 0; j < 2; j++) {
-    const int a = shape->along[j];
-    lags[a] = 2 * ((stencil->reach[a] + shape->phases[a] - 1) / shape->phases[a]) + 1;
-  }
-  PetscCall(PetscMalloc1(margin->own_packs.count * shape->matrices * MatrixEntries(shape), &margin->factors));
-  PetscCall(PetscMalloc2((shape->band + 1) * Volume(lags), &entries, margin->own_packs.count * Volume(lags),
-                         &turns));
-  TabulateTurns(margin, lags, turns);
-  for (int which = 0; which < shape->matrices && margin->own_packs.count; which++)
+  if (margin->own_packs.count == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int which = 0; which < MATRICES; which++)
     for (int signal = 0; signal < shape->size; signal++) {
-      const Cover cover = {stencil->model, which == 0 ? 1 << shape->axis : 0};
+      const Cover cover = {stencil->model, which == 0 ? shape->across : shape->across & (shape->across - 1)};
       Index pixel;
       FirstPixel(shape, signal, pixel);
       StencilRow(stencil, pixel, CoverWeight, &cover, false);
-      FoldRow(shape, &stencil->row, signal, pixel, lags, entries);
-      for (int64_t pack = 0; pack < margin->own_packs.count; pack++)
-        TransformRow(shape->band + 1, Volume(lags), entries, turns + pack * Volume(lags),
-                     margin->factors + (pack * shape->matrices + which) * MatrixEntries(shape) +
-                         signal * (shape->band + 1));
+      PetscCall(ListRow(shape, &stencil->row, which, signal, pixel, &list));
     }
-  PetscCall(PetscFree2(entries, turns));
-  FactorAll(margin);
+  PetscCall(PetscMalloc1(margin->own_packs.count * size, &margin->factors));
+  PetscCall(PetscMalloc2(size, &A, Volume(shape->lags), &turns));
+  for (int64_t pack = 0; pack < margin->own_packs.count; pack++) {
+    TabulateTurns(shape, margin->own_packs.first + pack, turns);
+    FactorPack(shape, list, turns, A, margin->factors + pack * size);
+  }
+  PetscCall(PetscFree2(A, turns));
+  PetscCall(PetscFree(list.entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,9 +188,9 @@ static PetscErrorCode ConnectPixels(Margin margin, const Grid *grid, Vec pixels)
       for (int j = 0; j < shape->cells[1]; j++) {
         Index pixel;
         FirstPixel(shape, margin->own_signals.first + signal, pixel);
-        pixel[shape->axis] = Wrap(pixel[shape->axis], fine.cells[shape->axis]);
-        pixel[shape->along[0]] += i * shape->phases[shape->along[0]];
-        pixel[shape->along[1]] += j * shape->phases[shape->along[1]];
+        pixel[shape->along[0]] += i * shape->extent[shape->along[0]];
+        pixel[shape->along[1]] += j * shape->extent[shape->along[1]];
+        for (int a = 0; a < POF_MAX_AXES; a++) pixel[a] = Wrap(pixel[a], fine.cells[a]);
         sources[n++] = (PetscInt)Ravel(pixel, fine.cells);
       }
   PetscCall(GatherCreate(pixels, count, &sources, &margin->signals, &margin->from_pixels));
@@ -206,7 +237,7 @@ static PetscErrorCode Plan(Margin margin) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MarginCreate(const LocalModel *model, int axis, Vec pixels, Margin *handle) {
+PetscErrorCode MarginCreate(const LocalModel *model, int across, Vec pixels, Margin *handle) {
   MPI_Comm comm = model->grid.comm;
   Stencil stencil;
   Margin margin;
@@ -215,7 +246,7 @@ PetscErrorCode MarginCreate(const LocalModel *model, int axis, Vec pixels, Margi
   PetscCall(PetscNew(&margin));
   *handle = margin;
   PetscCall(StencilCreate(model, &stencil));
-  margin->shape = ShapeOf(&stencil, axis);
+  margin->shape = ShapeOf(&stencil, across);
   margin->own_signals = SlabOf(margin->shape.size, RankIn(comm), SizeOf(comm));
   margin->own_packs = SlabOf(margin->shape.packs, RankIn(comm), SizeOf(comm));
   PetscCall(Assemble(margin, &stencil));
@@ -246,15 +277,15 @@ PetscErrorCode MarginDestroy(Margin *handle) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MarginBytes(const LocalModel *model, int axis, double *bytes) {
+PetscErrorCode MarginBytes(const LocalModel *model, int across, double *bytes) {
   Stencil stencil;
 
   PetscFunctionBegin;
   PetscCall(StencilCreate(model, &stencil));
-  const Shape shape = ShapeOf(&stencil, axis);
+  const Shape shape = ShapeOf(&stencil, across);
   const int vectors = 6; /* three of values, and as much again for the scatters */
-  *bytes = (double)shape.packs * (double)(shape.matrices * MatrixEntries(&shape) + vectors * shape.size) *
-           sizeof(Complexes);
+  *bytes = (double)shape.packs * (double)(MATRICES * MatrixEntries(&shape) * sizeof(ShortComplexes) +
+                                          (size_t)vectors * shape.size * sizeof(Complexes));
   PetscCall(StencilDestroy(&stencil));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -264,12 +295,11 @@ VECTORISED static void SolvePacks(Margin margin, Complexes packed[]) {
   const Shape *shape = &margin->shape;
 
   for (int64_t pack = 0; pack < margin->own_packs.count; pack++) {
-    const Complexes *factors = margin->factors + pack * shape->matrices * MatrixEntries(shape);
+    const ShortComplexes *factors = margin->factors + pack * MATRICES * MatrixEntries(shape);
     Complexes *v = packed + pack * shape->size;
     memcpy(margin->scratch, v, shape->size * sizeof *v);
-    BandSolve(shape->size, shape->band, factors, v);
-    if (shape->matrices == 1) continue;
-    BandSolve(shape->size, shape->band, factors + MatrixEntries(shape), margin->scratch);
+    ShortBandSolve(shape->size, shape->band, factors, v);
+    ShortBandSolve(shape->size, shape->band, factors + MatrixEntries(shape), margin->scratch);
     for (int i = 0; i < shape->size; i++) v[i] = Minus(v[i], margin->scratch[i]);
   }
 }

@@ -1,6 +1,7 @@
 #include "precondition/stencil.h"
 
 static const double KERNEL_CUT = 2e-3; /* taps below this share of a kernel's largest are dropped */
+static const double VOLUME_CUT = 0.01;
 static const double COARSE_CUT = 0.03; /* under the adaptive prior, whose hole is large and inexact anyway */
 
 Slab UncoveredCells(const LocalModel *model, int axis) {
@@ -14,11 +15,10 @@ Slab UncoveredCells(const LocalModel *model, int axis) {
   return (Slab){model->seen[axis] + least, model->grid.cells[axis] - model->seen[axis] + greatest - least};
 }
 
-Slab MarginDepths(const LocalModel *model, int axis) {
+Slab MarginDepths(const LocalModel *model, int axis, bool tube) {
   const Slab cells = UncoveredCells(model, axis);
   const int64_t d = model->grid.factor[axis],
-                overlap =
-                    PsfReach(&model->psf, axis) + (model->grid.axes == 2 ? KNOB("OV", 5) : KNOB("OV", 1));
+                overlap = tube ? 1 : PsfReach(&model->psf, axis) + (model->grid.axes == 2 ? 5 : 0);
   const int64_t count = PetscMin(d * cells.count + 2 * overlap, d * model->grid.cells[axis]);
 
   return (Slab){d * cells.first - (count - d * cells.count) / 2, count};
@@ -47,7 +47,11 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   for (int64_t i = 0; i < Volume(kernel.shape); i++) peak = fmax(peak, fabs(kernel.values[i]));
   ForEachBelow (i, kernel.shape) {
     Tap tap = {.value = kernel.values[Ravel(i, kernel.shape)]};
-    if (fabs(tap.value) < (model->edges ? COARSE_CUT : KNOB("KC", KERNEL_CUT)) * peak) continue;
+    if (fabs(tap.value) < (model->edges            ? COARSE_CUT
+                           : model->grid.axes == 3 ? VOLUME_CUT
+                                                   : KERNEL_CUT) *
+                              peak)
+      continue;
     for (int a = 0; a < POF_MAX_AXES; a++) {
       tap.offset[a] = kernel.low[a] + i[a];
       tap.phase[a] = Wrap(tap.offset[a], model->grid.factor[a]);

@@ -42,8 +42,8 @@ INLINE bool FrameCovers(const LocalModel *model, int k, int axis, int64_t cell) 
 /* The cells along an axis that some frame does not cover. They run past the end of the torus. */
 Slab UncoveredCells(const LocalModel *model, int axis);
 
-/* Their field pixels, and some more on each side, under the data. */
-Slab MarginDepths(const LocalModel *model, int axis);
+/* Their field pixels, and some more on each side, under the data; fewer for a volume's tube. */
+Slab MarginDepths(const LocalModel *model, int axis, bool tube);
 
 typedef struct {
   Index offset;
@@ -56,10 +56,10 @@ typedef struct {
   const LocalModel *model;
   int *starts; /* frame k has the taps starts[k] to starts[k + 1] */
   Tap *taps;
-  Index reach;  /* a row spans the offsets -reach to reach */
+  Index reach;      /* a row spans the offsets -reach to reach */
   double shares[2]; /* of the adaptive prior's two orders */
-  Kernel row;   /* the row last built */
-  Window edges; /* the model's, for the caller to fill if it has any */
+  Kernel row;       /* the row last built */
+  Window edges;     /* the model's, for the caller to fill if it has any */
 } Stencil;
 
 /* The weight of the pixel of frame k that looks at a cell, whose coordinates are not wrapped. */

@@ -29,7 +29,7 @@ typedef struct {
   Borders borders;             /* NULL for plain CG */
   Tiles *tiles;                /* NULL unless asked for, and the blocks give the whole law of x */
   Myopic myopic;               /* NULL unless the blur or the shifts are sampled */
-  SplitScatter scatter; /* about a solved mean */
+  SplitScatter scatter;        /* about a solved mean */
   double widths[POF_MAX_AXES]; /* of the blur, as fitted */
   double slice_width;          /* of the marginal step */
 } Channel;
@@ -74,7 +74,9 @@ PetscErrorCode ExamineFrames(void *settings, MPI_Comm comm);
 /* seam.c: sets optics.gaps from the frames. */
 PetscErrorCode ChooseGaps(SrSettings *settings, MPI_Comm comm);
 
-/* start.c */
+/* start.c. The first moves x toward a draw, or with no stream toward the mean, until it is off by about
+ * `error` standard deviations. */
+PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x);
 PetscErrorCode StartChannel(const PofSweep *sweep, void *channel);
 PetscErrorCode GuessPrecisions(Channel *channel); /* from the frames' spread alone */
 PetscErrorCode BalanceFrames(Channel *channel);   /* shares gamma_n out among the frames by their residuals */
@@ -85,7 +87,8 @@ PetscErrorCode AddFit(Channel *channel, PofGibbs gibbs);
 /* motion_fit.c. The motions are motions[frame][count]: what each frame's residuals say that its shift lacks,
  * and then as many more of an AffineStep's numbers as there is room for. */
 PetscErrorCode MeasureMotions(Channel *channel, int count, double motions[]);
-PetscErrorCode RefineMotion(Channel *channel, double *moved); /* the furthest that a frame did, in its pixels */
+PetscErrorCode RefineMotion(Channel *channel,
+                            double *moved); /* the furthest that a frame did, in its pixels */
 
 /* verdict.c: adds "fit" to the summary, and a warning if it fails. */
 PetscErrorCode JudgeFit(Channel *channel, json_t *summary);

@@ -7,7 +7,6 @@
 
 enum { STATIONARY_ROUNDS = 6, PRIOR_ROUNDS = 12, AVERAGED_ROUNDS = 4, MOST_ROUNDS = 48 };
 enum { REBUILD_EVERY = 6 }; /* rounds of the prior */
-enum { ROUND_ITERATIONS = 60, MEAN_ITERATIONS = 1000 };
 enum { DRAW, NOISE, SPECTRUM, PRIOR };
 
 /* The sky between bright stars starts with their variance, and needs many rounds to lose it. So rounds are
@@ -54,23 +53,14 @@ static PofStream StreamOf(int round, int purpose) {
   return PofStreamFork(PofStreamFork(PofStreamFromSeed(UINT64_MAX), round), purpose);
 }
 
-/* Moves x towards a draw, or with no stream towards the mean. CG's natural norm is about the error in x, in
- * standard deviations, summed in squares over the unknowns. */
-static PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x) {
-  const double N = (double)Volume(channel->camera.fourier->pixels.cells);
-  const int limit = stream ? ROUND_ITERATIONS : MEAN_ITERATIONS;
-  PofSampler sampler = channel->posterior.sampler;
-
-  return channel->borders ? SamplerApproach(sampler, stream, 0, error * sqrt(N), limit, x)
-                          : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x);
-}
-
 static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild, Progress *progress) {
   const PofStream stream = StreamOf(round, DRAW);
   const double ratio = log(*channel->prior->gamma / *channel->noise->gamma);
 
   PetscFunctionBegin;
-  rebuild = rebuild || (round < 3 && (progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO));
+  rebuild =
+      rebuild ||
+      (round < 3 && (progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO));
   if (rebuild) progress->built_ratio = ratio, progress->change = 0;
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, rebuild ? FIT_MOVED : FIT_NEAR));
   PetscCall(Approach(channel, &stream, round < STATIONARY_ROUNDS ? CLOSELY : ROUGHLY, channel->posterior.x));
@@ -155,8 +145,11 @@ static PetscErrorCode FitFrames(Channel *channel, PofSweep sweep, int round, Pro
     progress->change += change;
     progress->next_noise = round + 1 + (change < STILL_NOISE ? REST : 0);
   }
-  if (round == 0) PetscCall(Redraw(channel, round, change > STILL_NOISE / 4, progress)); /* spikes left in x would whiten its spectrum */
-  if (channel->settings->fits_shifts && round > 0 && (round == progress->rounds - 1 || round >= progress->next_motion)) {
+  if (round == 0)
+    PetscCall(Redraw(channel, round, change > STILL_NOISE / 4,
+                     progress)); /* spikes left in x would whiten its spectrum */
+  if (channel->settings->fits_shifts && round > 0 &&
+      (round == progress->rounds - 1 || round >= progress->next_motion)) {
     PetscCall(RefineMotion(channel, &moved));
     progress->next_motion = round + 1 + (moved < STILL_MOTION ? REST : 0);
   }
@@ -207,7 +200,8 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
     SamplerStartByProposal(posterior->sampler);
   const double fitted = *channel->prior->gamma;
   PosteriorDisperse(posterior, sweep);
-  if (PriorIsFrozen(&channel->settings->prior)) *channel->prior->gamma = fitted; /* no step would bring it back */
+  if (PriorIsFrozen(&channel->settings->prior))
+    *channel->prior->gamma = fitted; /* no step would bring it back */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,32 +5,32 @@
 
 /* A pixel of weight w and an imputed one of weight W - w have the weighted mean
  * H x + (w / W) (y - H x) + sqrt((W - w) / gamma) epsilon / W, of weight W. Their difference is independent
- * of it. */
-static PetscErrorCode Complete(Marginal *marginal, Vec x, const PofStream *stream, Vec completed) {
+ * of it. The frames are left in the noise term's own vector. */
+static PetscErrorCode Complete(Marginal *marginal, Vec x, const PofStream *stream, Vec noise_draws,
+                               Vec *completed) {
   const Channel *channel = marginal->channel;
-  const double *mean, *weights, *negated;
+  const double *mean, *weights, *normals = NULL;
   double *values, sums[2] = {0};
-  Vec residuals;
 
   PetscFunctionBegin;
-  PetscCall(stream ? PofStreamFill(*stream, completed) : VecSet(completed, 0));
-  PetscCall(TermResiduals(NoiseGetTerm(channel->posterior.noise), x, &residuals));
-  PetscCall(VecGetArrayRead(residuals, &negated));
+  if (stream) PetscCall(PofStreamFill(*stream, noise_draws));
+  if (stream) PetscCall(VecGetArrayRead(noise_draws, &normals));
+  PetscCall(TermResiduals(NoiseGetTerm(channel->posterior.noise), x, completed));
   PetscCall(VecGetArrayRead(channel->noise->mean, &mean));
   PetscCall(VecGetArrayRead(channel->noise->weights, &weights));
-  PetscCall(VecGetArray(completed, &values));
+  PetscCall(VecGetArray(*completed, &values));
   ForEachEntry (&channel->noise->layout, i, k) {
     const double W = marginal->weights[k], w = weights[i], gamma = NoisePrecision(channel->noise, k);
-    const double residual = -negated[i], noise = stream && w < W ? values[i] / sqrt(gamma * (W - w)) : 0;
+    const double residual = -values[i], noise = stream && w < W ? normals[i] / sqrt(gamma * (W - w)) : 0;
     values[i] = W > 0 ? mean[i] - residual + (w * residual + (W - w) * noise) / W : 0;
     if (!stream || w == 0 || w == W) continue;
     sums[0]++;
     sums[1] += gamma * w * (W - w) / W * PetscSqr(residual - noise);
   }
-  PetscCall(VecRestoreArray(completed, &values));
+  PetscCall(VecRestoreArray(*completed, &values));
   PetscCall(VecRestoreArrayRead(channel->noise->weights, &weights));
   PetscCall(VecRestoreArrayRead(channel->noise->mean, &mean));
-  PetscCall(VecRestoreArrayRead(residuals, &negated));
+  if (stream) PetscCall(VecRestoreArrayRead(noise_draws, &normals));
   SumOverRanks(channel->camera.torus.comm, 2, sums);
   marginal->count += sums[0];
   marginal->disagreement = sums[1];
@@ -38,17 +38,17 @@ static PetscErrorCode Complete(Marginal *marginal, Vec x, const PofStream *strea
 }
 
 PetscErrorCode MarginalBegin(Channel *channel, Vec x, const PofStream *stream, Marginal *marginal) {
-  Vec completed;
+  Vec completed, normals = NULL;
 
   PetscFunctionBegin;
   *marginal = (Marginal){channel, .weights = stream ? channel->noise->greatest : channel->noise->typical};
   for (int k = 0; k < channel->camera.optics.frame_count; k++)
     marginal->count += marginal->weights[k] > 0 ? (double)Volume(channel->camera.torus.cells) : 0;
   if (channel->circulant) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(channel->noise->mean, &completed));
-  PetscCall(Complete(marginal, x, stream, completed));
+  if (stream) PetscCall(VecDuplicate(channel->noise->mean, &normals));
+  PetscCall(Complete(marginal, x, stream, normals, &completed));
   PetscCall(AliasSetFrames(channel->blocks, completed));
-  PetscCall(VecDestroy(&completed));
+  PetscCall(VecDestroy(&normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,10 +1,23 @@
 /* Starting a chain near the mode of the precisions, whatever the units of the data: Gibbs alone would take
  * many sweeps to get there. */
+#include "core/hooks.h"
 #include "models/sr/marginal.h"
 
 static const double FIRST_RATIO = 1e-2; /* gamma_x / gamma_n, at unit weights */
 static const double LOOSENESS = 4; /* the sd of a prior on its log, which keeps the start off flat tails */
-enum { MOST_ROUNDS = 6 };
+static const double NEARLY =
+    0.02; /* the error left in the mean, and in the first draw, in standard deviations */
+enum { MOST_ROUNDS = 6, ROUND_ITERATIONS = 60, MEAN_ITERATIONS = 1000 };
+
+/* CG's natural norm is about the error in x, in standard deviations, summed in squares over the unknowns. */
+PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x) {
+  const double N = (double)Volume(channel->camera.fourier->pixels.cells);
+  const int limit = stream ? ROUND_ITERATIONS : MEAN_ITERATIONS;
+  PofSampler sampler = channel->posterior.sampler;
+
+  return channel->borders ? SamplerApproach(sampler, stream, 0, error * sqrt(N), limit, x)
+                          : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x);
+}
 
 /* The variance of the pixels present, and their mean weight. */
 static PetscErrorCode MeasureData(Channel *channel, double *variance, double *weight) {
@@ -90,6 +103,21 @@ static PetscErrorCode FindMode(Marginal *marginal, double moved, double *t) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The completed frames take the place of CG's work vectors for the while. */
+static PetscErrorCode MoveToMode(Channel *channel, double moved, double *t) {
+  Marginal marginal;
+
+  PetscFunctionBegin;
+  PetscCall(SamplerLendVector(channel->posterior.sampler, &(Vec){NULL}));
+  PetscCall(MarginalBegin(channel, channel->posterior.x, NULL, &marginal));
+  PetscCall(TermDropScratch(NoiseGetTerm(channel->posterior.noise)));
+  PetscCall(FindMode(&marginal, moved, t));
+  PetscCall(Height(&marginal, moved, *t, &(double){0}));
+  PetscCall(MarginalMove(&marginal, *t, NULL));
+  if (!channel->circulant) PetscCall(PetscFree(channel->blocks->spectra));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* It keeps their level. */
 PetscErrorCode BalanceFrames(Channel *channel) {
   const int K = channel->camera.optics.frame_count;
@@ -118,26 +146,27 @@ PetscErrorCode StartChannel(const PofSweep *sweep, void *context) {
   const bool sampled = !channel->noise->setting.fixed || !channel->prior->setting.fixed;
   const bool needs_field = !channel->circulant || offsets || channel->noise->count > 1;
   const int rounds = outliers ? 2 * MOST_ROUNDS : needs_field ? MOST_ROUNDS : 1;
-  double moved = 0, t = INFINITY, height;
+  double moved = 0, t = INFINITY;
 
   PetscFunctionBegin;
   PetscCall(GuessPrecisions(channel));
   for (int round = 0; round < rounds && (fabs(t) > 0.2 || (outliers && round < 3)); round++) {
     PofSweep own = *sweep;
-    Marginal marginal;
     own.stream = PofStreamFork(sweep->stream, round);
-    if (needs_field || channel->posterior.centre)
+    if (channel->posterior.centre) PetscCall(Approach(channel, NULL, NEARLY, channel->posterior.x));
+    else if (needs_field)
       PetscCall(PofSamplerSolve(channel->posterior.sampler, NULL, channel->posterior.x, NULL));
     PetscCall(NoiseStart(channel->posterior.noise, &own, round, NULL));
     if (!sampled) break;
     if (channel->noise->count > 1) PetscCall(BalanceFrames(channel));
-    PetscCall(MarginalBegin(channel, channel->posterior.x, NULL, &marginal));
-    PetscCall(FindMode(&marginal, moved, &t));
-    PetscCall(Height(&marginal, moved, t, &height));
-    PetscCall(MarginalMove(&marginal, t, NULL));
+    PetscCall(MoveToMode(channel, moved, &t));
     moved += t;
   }
   if (channel->posterior.centre) PetscCall(VecCopy(channel->posterior.x, channel->posterior.centre));
   PosteriorDisperse(&channel->posterior, sweep);
+  if (!channel->posterior.centre) PetscFunctionReturn(PETSC_SUCCESS);
+  const PofStream stream = PofStreamFork(sweep->stream, rounds);
+  PetscCall(Approach(channel, &stream, NEARLY, channel->posterior.x));
+  SamplerStartByProposal(channel->posterior.sampler);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
