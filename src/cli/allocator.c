@@ -28,8 +28,8 @@ typedef struct Mapping {
 static Mapping *mappings;
 
 /* A few that were freed wait to be used again, since new pages cost as much as a pass over them. They are all
- * given back before any new one is mapped, so they do not raise the peak. */
-enum { MOST_SPARE = 6 };
+ * given back before any new one is mapped, so they hardly raise the peak. */
+enum { MOST_SPARE = 6, SPARE_BYTES = 24 * HUGE_PAGE };
 static Mapping *spare[MOST_SPARE];
 
 static void Unmap(Mapping **mapping) {
@@ -78,7 +78,8 @@ static PetscErrorCode Allocate(size_t size, PetscBool clear, PETSC_UNUSED int li
   *memory = NULL;
   if (size >= HUGE_PAGE) *memory = Reuse(size, clear);
   if (size >= HUGE_PAGE && !*memory) *memory = Map(size);
-  else if (size && size < HUGE_PAGE && posix_memalign(memory, CACHE_LINE, size) == 0 && clear) memset(*memory, 0, size);
+  else if (size && size < HUGE_PAGE && posix_memalign(memory, CACHE_LINE, size) == 0 && clear)
+    memset(*memory, 0, size);
   PetscCheck(*memory || !size, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
   return PETSC_SUCCESS;
 }
@@ -92,6 +93,10 @@ static PetscErrorCode Release(void *memory, PETSC_UNUSED int line, PETSC_UNUSED 
   Unmap(&spare[MOST_SPARE - 1]);
   memmove(spare + 1, spare, (MOST_SPARE - 1) * sizeof(Mapping *));
   spare[0] = mapping;
+  for (size_t i = 0, kept = 0; i < MOST_SPARE; i++) {
+    if (spare[i] && kept + spare[i]->size > SPARE_BYTES) Unmap(&spare[i]);
+    kept += spare[i] ? spare[i]->size : 0;
+  }
   return PETSC_SUCCESS;
 }
 

@@ -300,6 +300,7 @@ PetscErrorCode SamplerSkipNorms(PofSampler sampler) {
 
 PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle) {
   PetscFunctionBegin;
+  PetscCall(DestroyVecs(&sampler->u, &sampler->r));
   PetscCall(KSPReset(sampler->ksp));
   PetscCall(KSPSetOperators(sampler->ksp, sampler->Q, sampler->Q));
   *idle = sampler->z;

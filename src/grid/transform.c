@@ -202,17 +202,21 @@ PetscErrorCode TransformToColumns(Transform transform, ColumnStage stage, const 
 }
 
 /* Between the tiles and the lines, for the half spectra of some rows of one array. */
-static void CopyHalves(Transform transform, int64_t rows, int way, DoublePair tiles[]) {
-  const int64_t depth = transform->depth, step = transform->batch * transform->run;
+INLINE void CopyHalves(Transform transform, int64_t rows, int way, DoublePair tiles[]) {
+  const int64_t depth = transform->depth, step = transform->batch * transform->run, pitch = transform->pitch;
+  const int64_t count = FrequencyCount(&transform->grid, 1);
+  DoublePair *lines = (DoublePair *)transform->lines;
 
-  for (int64_t f = 0; f < FrequencyCount(&transform->grid, 1); f++, tiles += step)
+  for (int64_t f = 0; f < count; f++, tiles += step, lines += depth) {
+    for (int64_t i = 0; i < rows * depth && f + AHEAD < count; i += LANES)
+      __builtin_prefetch(tiles + AHEAD * step + i);
     for (int64_t i = 0; i < rows; i++) {
-      DoublePair *line = (DoublePair *)transform->lines + i * transform->pitch + f * depth,
-                 *tile = tiles + i * depth;
+      DoublePair *line = lines + i * pitch, *tile = tiles + i * depth;
       if (depth > 1) memcpy(way == BACK ? line : tile, way == BACK ? tile : line, depth * sizeof *line);
       else if (way == BACK) *line = *tile;
       else *tile = *line;
     }
+  }
 }
 
 /* The spectrum of a + i b is A + i B at f, and conj(A) + i conj(B) at -f. */
@@ -246,7 +250,8 @@ VECTORISED static void CopyRows(Transform transform, Row row, int64_t rows, int 
   DoublePair *tiles =
       (DoublePair *)transform->workspace->values + row.first * transform->run + row.number * transform->depth;
 
-  if (row.count == 1) CopyHalves(transform, rows, way, tiles);
+  if (row.count == 1 && way == BACK) CopyHalves(transform, rows, BACK, tiles);
+  else if (row.count == 1) CopyHalves(transform, rows, FORWARD, tiles);
   else if (way == BACK) CopyPairs(transform, rows, BACK, tiles);
   else CopyPairs(transform, rows, FORWARD, tiles);
 }

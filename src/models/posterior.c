@@ -58,11 +58,18 @@ static PetscErrorCode MakeImage(PETSC_UNUSED const PofSweep *sweep, void *contex
                          posterior->image);
 }
 
+/* The image is of use only from the end of one sweep to the start of the next, so it borrows its room. */
 PetscErrorCode PosteriorAddImage(Posterior *posterior, PofGibbs gibbs) {
   const Grid *image = &posterior->camera->image;
+  double *values;
+  Vec scratch;
 
   PetscFunctionBegin;
-  PetscCall(GridCreateVec(image, 1, &posterior->image));
+  PetscCall(FourierGetScratch(posterior->camera->fourier, &scratch));
+  PetscCall(VecGetArray(scratch, &values));
+  PetscCall(VecCreateMPIWithArray(image->comm, 1, (PetscInt)GridLocalSize(image), PETSC_DETERMINE, values,
+                                  &posterior->image));
+  PetscCall(VecRestoreArray(scratch, &values));
   PetscCall(PofGibbsAddField(gibbs, "image", image->axes, image->cells, posterior->image));
   PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", MakeImage, posterior));
   PetscCall(DecimationPlan(posterior->camera->fourier->phases)); /* planning belongs to the set-up */

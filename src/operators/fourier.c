@@ -78,6 +78,13 @@ static PetscErrorCode MultiplyAdjoint(Mat F, Vec pixels, Vec x) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode FourierGetScratch(Fourier *fourier, Vec *pixels) {
+  PetscFunctionBegin;
+  if (!fourier->scratch) PetscCall(GridCreateVec(&fourier->pixels, 1, &fourier->scratch));
+  *pixels = fourier->scratch;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 void PhaseShifts(const Grid *grid, double shifts[]) {
   ForEachBelow (phase, grid->factor) {
     for (int a = 0; a < grid->axes; a++) *shifts++ = (double)phase[a] / (double)grid->factor[a];
@@ -116,6 +123,7 @@ PetscErrorCode FourierDestroy(Fourier **fourier) {
   if (!*fourier) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DecimationDestroy(&(*fourier)->phases));
   PetscCall(MatDestroy(&(*fourier)->F));
+  PetscCall(VecDestroy(&(*fourier)->scratch));
   PetscCall(PetscFree(*fourier));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

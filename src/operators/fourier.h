@@ -8,12 +8,17 @@
 typedef struct {
   Grid pixels;
   Decimation *phases;
-  Mat F; /* its rows are `pixels`; its transpose is its inverse */
+  Mat F;       /* its rows are `pixels`; its transpose is its inverse */
+  Vec scratch; /* see FourierGetScratch */
 } Fourier;
 
 /* All collective. The spectrum must outlive it. */
 PetscErrorCode FourierCreate(Spectrum *spectrum, Fourier **fourier);
 PetscErrorCode FourierDestroy(Fourier **fourier);
+
+/* A vector of pixels that several users share, none of which may count on its values from one step to the
+ * next. */
+PetscErrorCode FourierGetScratch(Fourier *fourier, Vec *pixels);
 
 /* A Decimation with a frame for each phase, which reads every pixel of the field, blurred or not. */
 PetscErrorCode PhasesCreate(Spectrum *spectrum, const Complexes transfer[], Decimation **phases);

@@ -34,9 +34,9 @@ struct BordersData {
   Margin margins[SETS]; /* by the set of axes that each lies across */
   Corner corner;
   Hole hole;
-  Ties ties; /* NULL unless the prior has weights */
-  Vec pixels;
-  Vec tied; /* a spectrum, for the ties or the levels */
+  Ties ties;  /* NULL unless the prior has weights */
+  Vec pixels; /* the Fourier operator's scratch, once any solve needs it */
+  Vec tied;   /* a spectrum, for the ties or the levels */
   PetscLogEvent event;
 };
 
@@ -113,8 +113,7 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z) {
 }
 
 static PetscErrorCode MakePixels(Borders borders) {
-  return borders->pixels ? PETSC_SUCCESS
-                         : GridCreateVec(&borders->camera->fourier->pixels, 1, &borders->pixels);
+  return FourierGetScratch(borders->camera->fourier, &borders->pixels);
 }
 
 static PetscErrorCode FollowWeights(Borders borders) {
@@ -184,7 +183,6 @@ PetscErrorCode BordersDestroy(Borders *handle) {
   PetscCall(LagDestroy(&(*handle)->lag));
   PetscCall(LevelsDestroy(&(*handle)->levels));
   PetscCall(TiesDestroy(&(*handle)->ties));
-  PetscCall(VecDestroy(&(*handle)->pixels));
   PetscCall(VecDestroy(&(*handle)->tied));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -217,7 +215,7 @@ static PetscErrorCode Build(Borders borders, LocalModel *model) {
   model->loose = loose;
   if (borders->levels) PetscCall(LevelsFollowData(borders->levels, model));
   if (borders->levels) PetscCall(LevelsFollowWeights(borders->levels, &borders->camera->image, loose));
-  else PetscCall(CornerBytes(model, &corner_bytes));
+  else if (!model->rough) PetscCall(CornerBytes(model, &corner_bytes));
   /* A corner too large for its own solve joins the hole. */
   PetscCall(HoleCreate(model, corner_bytes == 0 && model->grid.axes == 2, &borders->hole));
   PetscCall(PetscFree(loose));
@@ -308,6 +306,11 @@ PetscErrorCode BordersFollowFit(Borders borders, FitProgress progress) {
     PetscCall(LevelsFollowWeights(borders->levels, &borders->camera->image, NULL));
   if (!borders->held) LagReset(borders->lag);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BordersRelease(Borders borders) {
+  if (borders->lag) LagReset(borders->lag);
+  return DropLocalSolves(borders);
 }
 
 PetscErrorCode BordersBytes(const LocalModel *model, int ranks, double *bytes) {

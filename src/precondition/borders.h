@@ -27,6 +27,9 @@ PetscErrorCode BordersUpdate(Borders borders);
 typedef enum { FIT_NEAR, FIT_MOVED, FIT_ENDED } FitProgress;
 PetscErrorCode BordersFollowFit(Borders borders, FitProgress progress);
 
+/* Frees the local solves, once the sweeps are over. */
+PetscErrorCode BordersRelease(Borders borders);
+
 /* Roughly what the local solves of a model with no masks take on the fullest rank. It needs no weights or
  * ratios.
  */

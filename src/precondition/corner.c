@@ -3,14 +3,14 @@
 #include "precondition/sparse.h"
 
 static const double MOST_ENTRIES = 3.5e6; /* in one matrix */
-static const double BYTES_AN_ENTRY = 30;  /* with its share of the factor */
+static const double BYTES_AN_ENTRY = 24;  /* of the factor */
 
 /* The four matrices are numbered by the set of their margins, and dealt out to the ranks. */
 enum { MATRICES = 4 };
 
 struct CornerData {
-  PC solvers[MATRICES]; /* NULL for those of other ranks */
-  Vec box;              /* a copy on each rank that has a solver */
+  Mat solvers[MATRICES]; /* factors; NULL for those of other ranks */
+  Vec box;               /* a copy on each rank that has a solver */
   VecScatter from_pixels;
   Vec residual, answer, sum;
   PetscLogEvent event;
@@ -56,10 +56,11 @@ PetscErrorCode CornerBytes(const LocalModel *model, double *bytes) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Factor(const LocalModel *model, const Box *box, int margins, PC *solver) {
+static PetscErrorCode Factor(const LocalModel *model, const Box *box, int margins, Mat *factor) {
   const Cover cover = {model, margins};
   SparseRows rows;
   Stencil stencil;
+  PC solver;
 
   PetscFunctionBegin;
   PetscCall(StencilCreate(model, &stencil));
@@ -69,9 +70,12 @@ static PetscErrorCode Factor(const LocalModel *model, const Box *box, int margin
     PetscCall(SparseAppend(&rows, &stencil.row, pixel, PlaceInBox, box));
   }
   PetscCall(StencilDestroy(&stencil));
-  PetscCall(SparseEnd(PETSC_COMM_SELF, &rows, solver));
-  PetscCall(UseCholesky(*solver, true));
-  PetscCall(PCSetUp(*solver));
+  PetscCall(SparseEnd(PETSC_COMM_SELF, &rows, &solver));
+  PetscCall(UseCholesky(solver, true));
+  PetscCall(PCSetUp(solver));
+  PetscCall(PCFactorGetMatrix(solver, factor));
+  PetscCall(PetscObjectReference((PetscObject)*factor));
+  PetscCall(PCDestroy(&solver)); /* and with it the matrix, which is nearly as large */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +115,7 @@ PetscErrorCode CornerDestroy(Corner *handle) {
 
   PetscFunctionBegin;
   if (!corner) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int m = 0; m < MATRICES; m++) PetscCall(PCDestroy(&corner->solvers[m]));
+  for (int m = 0; m < MATRICES; m++) PetscCall(MatDestroy(&corner->solvers[m]));
   PetscCall(VecScatterDestroy(&corner->from_pixels));
   PetscCall(VecDestroy(&corner->box));
   PetscCall(VecDestroy(&corner->residual));
@@ -129,7 +133,7 @@ PetscErrorCode CornerSolve(Corner corner, Vec residual) {
   PetscCall(VecSet(corner->sum, 0));
   for (int m = 0; m < MATRICES; m++) {
     if (!corner->solvers[m]) continue;
-    PetscCall(PCApply(corner->solvers[m], corner->residual, corner->answer));
+    PetscCall(MatSolve(corner->solvers[m], corner->residual, corner->answer));
     PetscCall(VecAXPY(corner->sum, m == 1 || m == 2 ? -1 : 1, corner->answer));
   }
   PetscCall(VecRestoreLocalVectorRead(corner->box, corner->residual));

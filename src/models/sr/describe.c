@@ -1,4 +1,5 @@
 /* What super-resolution adds to a result: a frame, the shifts, the residuals, and warnings about the fit. */
+#include "core/hooks.h"
 #include "models/sr/geometry.h"
 #include "models/sr/marginal.h"
 
@@ -201,6 +202,11 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
   double *residuals;
 
   PetscFunctionBegin;
+  for (Channel *channel = sr->channels; channel < sr->channels + settings->channels;
+       channel++) { /* makes room */
+    PetscCall(SamplerLendVector(channel->posterior.sampler, &(Vec){NULL}));
+    if (channel->borders) PetscCall(BordersRelease(channel->borders));
+  }
   PetscCallMPI(MPI_Bcast(&shown.frame, 1, MPI_INT, 0, result->comm));
   PetscCall(ResultAddImage(result, "frame", optics->axes, optics->seen,
                            StackGetInfo(settings->burst.frames)->channels, ReadShown, &shown));

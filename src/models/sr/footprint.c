@@ -225,9 +225,11 @@ static PetscErrorCode Estimate(const SrSettings *settings, const Optics *optics,
   if (circulant && !tiled && PriorIsGaussian(prior) && !settings->noise.kinds[0] &&
       !settings->noise.per_frame && !SamplesOptics(settings) && !settings->average_draws)
     doubles -= size.pixels + size.image;
-  /* The accept test, the centre and the data term's scratch; the residual's pixels; the weights, the frames'
-   * FFT and two of scratch. */
-  if (!circulant) doubles += 4 * size.spectrum + size.pixels + 4 * size.frames;
+  /* The accept test and the centre; the weights. */
+  if (!circulant) doubles += 2 * size.spectrum + size.frames;
+  if (!circulant &&
+      (settings->noise.kinds[0] || optics->motions || settings->marginal || SamplesOptics(settings)))
+    doubles += 2 * size.frames + size.spectrum; /* residuals, and the frames' spectra */
   if (NoiseHas(&settings->noise, &offset_noise)) doubles += (circulant ? 2 : 1) * size.frames;
   /* The weights as given, and the map of suspects with its moments and its scatter. */
   if (outliers) doubles += 7 * size.frames;

@@ -150,9 +150,13 @@ PetscErrorCode StartChannel(const PofSweep *sweep, void *context) {
 
   PetscFunctionBegin;
   PetscCall(GuessPrecisions(channel));
-  for (int round = 0; round < rounds && (fabs(t) > 0.2 || (outliers && round < 3)); round++) {
+  for (int round = 0; round < rounds &&
+                      (fabs(t) > 0.2 || (channel->posterior.centre && round < 2) || (outliers && round < 3));
+       round++) {
     PofSweep own = *sweep;
     own.stream = PofStreamFork(sweep->stream, round);
+    if (channel->posterior.centre && sampled && round < 2) /* the first guess is not worth fine solves */
+      PetscCall(BordersFollowFit(channel->borders, round == 0 ? FIT_MOVED : FIT_ENDED));
     if (channel->posterior.centre) PetscCall(Approach(channel, NULL, NEARLY, channel->posterior.x));
     else if (needs_field)
       PetscCall(PofSamplerSolve(channel->posterior.sampler, NULL, channel->posterior.x, NULL));
