@@ -45,6 +45,9 @@ static void *Reuse(size_t size, bool clear) {
     return clear ? memset(mappings->array, 0, size) : mappings->array;
   }
   for (int i = 0; i < MOST_SPARE; i++) Unmap(&spare[i]);
+#ifdef M_TRIM_THRESHOLD
+  if (size > SPARE_BYTES / 2) malloc_trim(0); /* a sparse factor leaves much free within the heap */
+#endif
   return NULL;
 }
 

@@ -299,9 +299,12 @@ PetscErrorCode SamplerSkipNorms(PofSampler sampler) {
 }
 
 PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle) {
+  bool watched = false;
+
   PetscFunctionBegin;
+  PetscCall(HasOptions(sampler, &watched));
   PetscCall(DestroyVecs(&sampler->u, &sampler->r));
-  PetscCall(KSPReset(sampler->ksp));
+  if (!watched) PetscCall(KSPReset(sampler->ksp)); /* which would drop their viewers */
   PetscCall(KSPSetOperators(sampler->ksp, sampler->Q, sampler->Q));
   *idle = sampler->z;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,7 +2,8 @@
  *
  * Between the passes, a rank holds one tile for each rank, as tile[column][array][row][last frequency]: its
  * own columns of their rows, or their columns of its own rows. FFTW-MPI transposes the square matrix of
- * tiles. That is planned by its sizes alone, so no rank's clock has a say in what the ranks do together. */
+ * tiles. That is planned by its sizes alone, so no rank's clock has a say in what the ranks do together. It
+ * takes room for one tile more, so where they would be large, each array has a matrix of its own. */
 #include "grid/transform.h"
 
 #include "grid/lanes.h"
@@ -12,18 +13,20 @@
 /* Measuring pays only on large arrays, and takes too long on very long lines. */
 static const int64_t MEASURE_FROM = 1 << 17, MEASURE_UP_TO = 1 << 15;
 
-enum { AHEAD = 6 }; /* columns that are prefetched */
+static const int64_t LARGE_TILE = 1 << 17; /* complex numbers */
+enum { AHEAD = 6 };                        /* columns that are prefetched */
 enum { FORWARD, BACK };
 
 struct TransformData {
   Grid grid;
   int batch;
-  int64_t depth;          /* frequencies on the third axis */
-  int64_t columns;        /* this rank's */
-  int64_t run, tile_size; /* what a tile has of one column of one array, and in all */
-  int64_t block, pitch;   /* rows in `lines`, and the room for each */
-  Column column;          /* as the stages see it */
-  double complex *spare;  /* one array of it, on the other side of its transform */
+  int64_t depth;                              /* frequencies on the third axis */
+  int64_t columns;                            /* this rank's */
+  int matrices;                               /* of tiles: 1, or one an array */
+  int64_t tile_size, column_step, array_step; /* in the workspace */
+  int64_t block, pitch;                       /* rows in `lines`, and the room for each */
+  Column column;                              /* as the stages see it */
+  double complex *spare;                      /* one array of it, on the other side of its transform */
   double complex *lines, *row;
   fftw_plan along_columns[2], real_rows[2], paired_rows[2], transposition;
   Workspace *workspace;
@@ -36,7 +39,7 @@ PetscErrorCode WorkspaceFree(Workspace *workspace) {
 }
 
 static PetscErrorCode Reserve(Transform transform) {
-  const int64_t size = SizeOf(transform->grid.comm) * transform->tile_size;
+  const int64_t size = transform->tile_size * SizeOf(transform->grid.comm) * transform->matrices;
 
   PetscFunctionBegin;
   if (transform->workspace->size >= size) PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,9 +120,14 @@ PetscErrorCode TransformCreate(const Grid *grid, int batch, FftUse use, Workspac
                                       .batch = batch,
                                       .depth = depth,
                                       .columns = SlabOf(columns, RankIn(grid->comm), ranks).count,
-                                      .run = Staggered(SlabOf(grid->cells[0], 0, ranks).count * depth),
                                       .workspace = workspace};
-  transform->tile_size = SlabOf(columns, 0, ranks).count * batch * transform->run;
+  const int64_t run = Staggered(SlabOf(grid->cells[0], 0, ranks).count * depth),
+                each = SlabOf(columns, 0, ranks).count * run;
+  const bool apart = ranks > 1 && each * batch > LARGE_TILE;
+  transform->matrices = apart ? batch : 1;
+  transform->tile_size = apart ? each : each * batch;
+  transform->column_step = apart ? run : run * batch;
+  transform->array_step = apart ? each * ranks : run;
   if (transform->columns > 0) PetscCall(PlanColumns(transform, use));
   if (grid->rows.count > 0) PetscCall(PlanRows(transform, use));
   PetscCall(Reserve(transform));
@@ -153,8 +161,10 @@ PetscErrorCode TransformDestroy(Transform *handle) {
 }
 
 static void Transpose(Transform transform) {
-  double *tiles = (double *)transform->workspace->values;
-  if (transform->transposition) fftw_mpi_execute_r2r(transform->transposition, tiles, tiles);
+  for (int m = 0; m < transform->matrices && transform->transposition; m++) {
+    double *tiles = (double *)(transform->workspace->values + m * transform->array_step);
+    fftw_mpi_execute_r2r(transform->transposition, tiles, tiles);
+  }
 }
 
 /* Array k of a column, between its frequencies and the tiles of the ranks that own its rows. */
@@ -162,7 +172,7 @@ static void TransformColumn(Transform transform, Column column, int k, int way) 
   const int64_t rows = transform->grid.cells[0], length = rows * transform->depth;
   const int64_t share = SlabOf(rows, 0, SizeOf(transform->grid.comm)).count * transform->depth;
   double complex *tile =
-      transform->workspace->values + (column.number * transform->batch + k) * transform->run;
+      transform->workspace->values + column.number * transform->column_step + k * transform->array_step;
   double complex *spare = transform->spare, *frequencies = column.values + k * column.size;
 
   if (way == BACK) fftw_execute_dft(transform->along_columns[BACK], frequencies, spare);
@@ -203,7 +213,7 @@ PetscErrorCode TransformToColumns(Transform transform, ColumnStage stage, const 
 
 /* Between the tiles and the lines, for the half spectra of some rows of one array. */
 INLINE void CopyHalves(Transform transform, int64_t rows, int way, DoublePair tiles[]) {
-  const int64_t depth = transform->depth, step = transform->batch * transform->run, pitch = transform->pitch;
+  const int64_t depth = transform->depth, step = transform->column_step, pitch = transform->pitch;
   const int64_t count = FrequencyCount(&transform->grid, 1);
   DoublePair *lines = (DoublePair *)transform->lines;
 
@@ -221,7 +231,7 @@ INLINE void CopyHalves(Transform transform, int64_t rows, int way, DoublePair ti
 
 /* The spectrum of a + i b is A + i B at f, and conj(A) + i conj(B) at -f. */
 INLINE void CopyPairs(Transform transform, int64_t rows, int way, DoublePair tiles[]) {
-  const int64_t n = transform->grid.cells[1], run = transform->run, step = transform->batch * run;
+  const int64_t n = transform->grid.cells[1], run = transform->array_step, step = transform->column_step;
   const int64_t pitch = transform->pitch;
   const DoublePair conjugate = {1, -1};
   DoublePair *lines = (DoublePair *)transform->lines;
@@ -247,8 +257,8 @@ INLINE void CopyPairs(Transform transform, int64_t rows, int way, DoublePair til
 }
 
 VECTORISED static void CopyRows(Transform transform, Row row, int64_t rows, int way) {
-  DoublePair *tiles =
-      (DoublePair *)transform->workspace->values + row.first * transform->run + row.number * transform->depth;
+  DoublePair *tiles = (DoublePair *)transform->workspace->values + row.first * transform->array_step +
+                      row.number * transform->depth;
 
   if (row.count == 1 && way == BACK) CopyHalves(transform, rows, BACK, tiles);
   else if (row.count == 1) CopyHalves(transform, rows, FORWARD, tiles);

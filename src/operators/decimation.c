@@ -83,16 +83,6 @@ INLINE Complexes Ramp(const Decimation *decimation, Pack pack, int K, int k) {
                SplatComplex(decimation->ramps_across[pack.line * K + k]));
 }
 
-INLINE void StoreLanes(Complexes packed, double complex to[LANES]) {
-  ((Lanes *)to)[0] = (Lanes){packed.re[0], packed.im[0], packed.re[1], packed.im[1]};
-  ((Lanes *)to)[1] = (Lanes){packed.re[2], packed.im[2], packed.re[3], packed.im[3]};
-}
-
-INLINE Complexes LoadLanes(const double complex from[LANES]) {
-  const Lanes low = ((const Lanes *)from)[0], high = ((const Lanes *)from)[1];
-  return (Complexes){{low[0], low[2], high[0], high[2]}, {low[1], low[3], high[1], high[3]}};
-}
-
 INLINE void FoldPacks(int P, int K, Pass pass, Column column) {
   const Decimation *decimation = pass.decimation;
   const Complexes *h = decimation->transfer, *x = pass.values;

@@ -5,6 +5,8 @@
 static const double MOST_ENTRIES = 3.5e6; /* in one matrix */
 static const double BYTES_AN_ENTRY = 24;  /* of the factor */
 
+static const double LARGE_BOX = 1e4, COARSER_CUT = 0.008; /* past those pixels, the kernels are cut shorter */
+
 /* The four matrices are numbered by the set of their margins, and dealt out to the ranks. */
 enum { MATRICES = 4 };
 
@@ -57,13 +59,15 @@ PetscErrorCode CornerBytes(const LocalModel *model, double *bytes) {
 }
 
 static PetscErrorCode Factor(const LocalModel *model, const Box *box, int margins, Mat *factor) {
+  LocalModel coarser = *model;
   const Cover cover = {model, margins};
   SparseRows rows;
   Stencil stencil;
   PC solver;
 
   PetscFunctionBegin;
-  PetscCall(StencilCreate(model, &stencil));
+  coarser.cut = Volume(box->shape) > LARGE_BOX ? COARSER_CUT : 0;
+  PetscCall(StencilCreate(&coarser, &stencil));
   PetscCall(SparseBegin(&rows));
   ForEachIn (pixel, box->low, box->high) {
     StencilRow(&stencil, pixel, CoverWeight, &cover, false);
@@ -79,10 +83,16 @@ static PetscErrorCode Factor(const LocalModel *model, const Box *box, int margin
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The matrix with no margin has data throughout, and is as large as the other three together. */
+static int OwnerOf(int matrix, int ranks) {
+  return matrix == 0 || ranks == 1 ? 0 : 1 + (matrix - 1) % (ranks - 1);
+}
+
 static PetscErrorCode FactorOwn(Corner corner, const LocalModel *model, const Box *box) {
   PetscFunctionBegin;
-  for (int m = RankIn(model->grid.comm); m < MATRICES; m += SizeOf(model->grid.comm))
-    PetscCall(Factor(model, box, m, &corner->solvers[m]));
+  for (int m = 0; m < MATRICES; m++)
+    if (OwnerOf(m, SizeOf(model->grid.comm)) == RankIn(model->grid.comm))
+      PetscCall(Factor(model, box, m, &corner->solvers[m]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

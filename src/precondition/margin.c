@@ -21,7 +21,7 @@ struct MarginData {
   Shape shape;
   Slab own_signals, own_packs;
   Vec signals, spectra; /* [own signal][cell], and its transform */
-  Vec packed;           /* [own pack][signal], as Complexes */
+  Vec packed;           /* [own pack][signal][lane] */
   VecScatter from_pixels, to_packs;
   fftw_plan forward, inverse;
   ShortComplexes *factors; /* [own pack][A, A0] */
@@ -197,24 +197,24 @@ static PetscErrorCode ConnectPixels(Margin margin, const Grid *grid, Vec pixels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The padding lanes of the last pack stay zero. */
+/* Whole packs are sent. The padding lanes of the last one stay zero. */
 static PetscErrorCode ConnectPacks(Margin margin, MPI_Comm comm) {
   const Shape *shape = &margin->shape;
-  const PetscInt count = (PetscInt)(2 * margin->own_signals.count * shape->frequencies);
-  PetscInt *targets, n = 0;
+  const PetscInt count = (PetscInt)(margin->own_signals.count * shape->packs);
+  PetscInt *targets;
+  IS set;
 
   PetscFunctionBegin;
   PetscCall(VecCreateMPI(comm, (PetscInt)(margin->own_packs.count * shape->size * COMPLEXES_DOUBLES),
                          PETSC_DETERMINE, &margin->packed));
-  PetscCall(VecSet(margin->packed, 0));
+  PetscCall(VecCreateMPI(comm, count * COMPLEXES_DOUBLES, PETSC_DETERMINE, &margin->spectra));
+  PetscCall(VecSet(margin->spectra, 0));
   PetscCall(PetscMalloc1(count, &targets));
-  for (int64_t signal = 0; signal < margin->own_signals.count; signal++)
-    for (int64_t f = 0; f < shape->frequencies; f++)
-      for (int part = 0; part < 2; part++)
-        targets[n++] =
-            (PetscInt)((f / LANES * shape->size + margin->own_signals.first + signal) * COMPLEXES_DOUBLES +
-                       part * LANES + f % LANES);
-  PetscCall(GatherCreate(margin->packed, count, &targets, &margin->spectra, &margin->to_packs));
+  for (PetscInt n = 0; n < count; n++)
+    targets[n] = (PetscInt)(n % shape->packs * shape->size + margin->own_signals.first + n / shape->packs);
+  PetscCall(ISCreateBlock(comm, COMPLEXES_DOUBLES, count, targets, PETSC_OWN_POINTER, &set));
+  PetscCall(VecScatterCreate(margin->packed, set, margin->spectra, NULL, &margin->to_packs));
+  PetscCall(ISDestroy(&set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -229,9 +229,10 @@ static PetscErrorCode Plan(Margin margin) {
   PetscCall(VecGetArray(margin->spectra, &spectra));
   margin->forward =
       fftw_plan_many_dft_r2c(2, shape->cells, count, signals, NULL, 1, length, (fftw_complex *)spectra, NULL,
-                             1, (int)shape->frequencies, FFTW_ESTIMATE);
-  margin->inverse = fftw_plan_many_dft_c2r(2, shape->cells, count, (fftw_complex *)spectra, NULL, 1,
-                                           (int)shape->frequencies, signals, NULL, 1, length, FFTW_ESTIMATE);
+                             1, (int)shape->packs * LANES, FFTW_ESTIMATE);
+  margin->inverse =
+      fftw_plan_many_dft_c2r(2, shape->cells, count, (fftw_complex *)spectra, NULL, 1,
+                             (int)shape->packs * LANES, signals, NULL, 1, length, FFTW_ESTIMATE);
   PetscCall(VecRestoreArray(margin->spectra, &spectra));
   PetscCall(VecRestoreArray(margin->signals, &signals));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -283,24 +284,25 @@ PetscErrorCode MarginBytes(const LocalModel *model, int across, double *bytes) {
   PetscFunctionBegin;
   PetscCall(StencilCreate(model, &stencil));
   const Shape shape = ShapeOf(&stencil, across);
-  const int vectors = 6; /* three of values, and as much again for the scatters */
+  const int vectors = 5; /* three of values, and the scatter of pixels */
   *bytes = (double)shape.packs * (double)(MATRICES * MatrixEntries(&shape) * sizeof(ShortComplexes) +
                                           (size_t)vectors * shape.size * sizeof(Complexes));
   PetscCall(StencilDestroy(&stencil));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* v becomes (A^-1 - A0^-1) v. */
+/* v becomes (A^-1 - A0^-1) v. It comes and goes in FFTW's order. */
 VECTORISED static void SolvePacks(Margin margin, Complexes packed[]) {
   const Shape *shape = &margin->shape;
 
   for (int64_t pack = 0; pack < margin->own_packs.count; pack++) {
     const ShortComplexes *factors = margin->factors + pack * MATRICES * MatrixEntries(shape);
     Complexes *v = packed + pack * shape->size;
-    memcpy(margin->scratch, v, shape->size * sizeof *v);
+    for (int i = 0; i < shape->size; i++) margin->scratch[i] = v[i] = LoadLanes((double complex *)(v + i));
     ShortBandSolve(shape->size, shape->band, factors, v);
     ShortBandSolve(shape->size, shape->band, factors + MatrixEntries(shape), margin->scratch);
-    for (int i = 0; i < shape->size; i++) v[i] = Minus(v[i], margin->scratch[i]);
+    for (int i = 0; i < shape->size; i++)
+      StoreLanes(Minus(v[i], margin->scratch[i]), (double complex *)(v + i));
   }
 }
 

@@ -36,6 +36,7 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   const LocalModel *model = stencil->model;
   double fraction[POF_MAX_AXES], peak = 0, sum = 0;
   Index least = {0}, greatest = {0};
+  const double usual_cut = model->edges ? COARSE_CUT : model->grid.axes == 3 ? VOLUME_CUT : KERNEL_CUT;
   int count = stencil->starts[k];
   Kernel kernel;
 
@@ -47,11 +48,7 @@ static PetscErrorCode AddFrame(Stencil *stencil, int k) {
   for (int64_t i = 0; i < Volume(kernel.shape); i++) peak = fmax(peak, fabs(kernel.values[i]));
   ForEachBelow (i, kernel.shape) {
     Tap tap = {.value = kernel.values[Ravel(i, kernel.shape)]};
-    if (fabs(tap.value) < (model->edges            ? COARSE_CUT
-                           : model->grid.axes == 3 ? VOLUME_CUT
-                                                   : KERNEL_CUT) *
-                              peak)
-      continue;
+    if (fabs(tap.value) < fmax(usual_cut, model->cut) * peak) continue;
     for (int a = 0; a < POF_MAX_AXES; a++) {
       tap.offset[a] = kernel.low[a] + i[a];
       tap.phase[a] = Wrap(tap.offset[a], model->grid.factor[a]);

@@ -17,6 +17,7 @@ typedef struct {
   const double *typical; /* each frame's weight, as the alias blocks have it */
   Vec weights;           /* on the torus, one component a frame */
   bool rough;            /* a hole is built in haste, with its data term lumped */
+  double cut;            /* if set, the share of a kernel's largest tap below which the others are dropped */
   bool graded;           /* those vary from place to place, and only a far lower one counts as scarce */
   bool filtered;         /* by a colour mosaic, so only the mean of 2 x 2 weights says how scarce data are */
   Vec edges;             /* the adaptive prior's weights, or NULL */
