@@ -55,12 +55,11 @@ def periodic(bench: Bench) -> list[Row]:
 
 
 def open_borders(bench: Bench) -> list[Row]:
-    bench.simulate("--size 1024x1024 --frames 5 --psf gaussian:1")
-    cost, gain, seconds, run = against_the_fft(bench, 1024, "--sweeps 40 --burn-in 15")
-    builds, building = events(run["log"], "Set-up")["PofBordersBuild"]
+    bench.simulate("--size 2048x2048 --frames 5 --psf gaussian:1")
+    cost, gain, seconds, run = against_the_fft(bench, 2048, "--sweeps 30 --burn-in 15")
     return [
-        Row("Open borders, 1024², one rank", f"{cost:.0f} FFT pairs a sweep ({seconds * 1e3:.0f} ms)"),
-        Row("Its preconditioner's set-up", f"{building / builds / seconds:.1f} sweeps' time"),
+        Row("Open borders, 2048², one rank", f"{cost:.0f} FFT pairs a sweep ({seconds * 1e3:.0f} ms)"),
+        Row("Its set-up", f"{run['setup_seconds'] / seconds:.1f} sweeps' time"),
         Row("The same, 2 ranks", f"{gain:.2f} times one rank"),
         Row("Its profile", profile(run)),
     ]

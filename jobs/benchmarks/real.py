@@ -1,4 +1,4 @@
-"""What sr gives with no model option: on satellite passes against their truth, and on photographs."""
+"""What sr gives with no model option, and how soon: on satellite passes against their truth, and on photographs."""
 
 import json
 import os
@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 from bench import Bench, Row, Summary
 from numpy.typing import NDArray
+from own import events
 from scipy import ndimage
 from skimage import color, data
 from skimage.io import imread
@@ -38,23 +39,20 @@ def corrected_psnr(mean: Array, folder: Path) -> float:
 
 
 def passes(bench: Bench) -> list[Row]:
-    """The mean is solved for, so two sweeps give the score of any number."""
     folders, gains, warned = sorted(Path(os.environ["POFIELD_DATA"], "passes").glob("*imgset*")), [], 0
+    seconds = []
     for folder in folders:
-        mean, _, summary = estimate(bench, [*probav_inputs(folder), "--sweeps", "2", "--burn-in", "0"], 2)
+        began = time.monotonic()
+        mean, _, summary = estimate(bench, [*probav_inputs(folder), "--sweeps", "auto"], 2)
+        seconds.append(time.monotonic() - began)
         gains.append(corrected_psnr(mean, folder) - float((folder / "baseline.txt").read_text()))
         warned += not summary["fit"]["holds"]
-    began = time.monotonic()
-    summary = estimate(bench, [*probav_inputs(folders[0]), "--sweeps", "60", "--burn-in", "20"], 2)[2]
     return [
         Row(
             f"{len(folders)} PROBA-V scenes, over the challenge's baseline",
             f"mean {np.mean(gains):+.2f} dB, from {min(gains):+.2f} to {max(gains):+.2f}; {warned} warnings",
         ),
-        Row(
-            f"{folders[0].name}, 60 sweeps, 2 ranks",
-            f"{time.monotonic() - began:.0f} s, at {summary['iterations_mean']:.0f} CG steps",
-        ),
+        Row("Their time on 2 ranks", f"median {np.median(seconds):.0f} s, at most {max(seconds):.0f} s"),
     ]
 
 
@@ -68,7 +66,7 @@ def scene(name: str) -> Array:
 
 def judge(bench: Bench, truth: Array, options: str) -> tuple[float, float, float]:
     """The squared error in dB, and what 99% intervals hold: overall, and in the busiest tenth."""
-    mean, std, _ = estimate(bench, ["frames.npy", *f"--sweeps 100 --burn-in 30 {options}".split()], 2)
+    mean, std, _ = estimate(bench, ["frames.npy", *f"--sweeps auto {options}".split()], 2)
     held = abs(mean - truth) < 2.576 * std
     activity = ndimage.gaussian_filter(ndimage.gaussian_gradient_magnitude(truth, 0.5) ** 2, 2)
     busy = activity > np.quantile(activity, 0.9)
@@ -95,4 +93,36 @@ def photographs(bench: Bench) -> list[Row]:
             f"and {busy[i].mean():.1%} ({busy[i].min():.1%}) where busiest",
         )
         for i, options in enumerate(variants)
+    ]
+
+
+def answer(bench: Bench) -> list[Row]:
+    """From start to finish, for six frames of a mirrored photograph, with the motion and the noise unknown."""
+    np.save("scene.npy", np.pad(scene("astronaut"), 416, "symmetric"))
+    bench.simulate("scene.npy --frames 6 --psf gaussian:1 --gamma-n 1 --max-shift 2")
+    with h5py.File("frames.h5") as simulated:
+        np.save("frames.npy", simulated["frames"][()])
+    words, seconds, pairs, runs = ["frames.npy", "--psf", "gaussian:1", "--sweeps", "auto"], [], [], []
+    for seed, ranks in ((1, 1), (2, 1), (1, 2)):
+        pairs.append(bench.fft_pair(2048) / 4)
+        began = time.monotonic()
+        runs.append(estimate(bench, [*words, "--seed", str(seed), "-log_view", f":log{ranks}"], ranks))
+        seconds.append(time.monotonic() - began)
+    (_, std, summary), (_, other_std, _), _ = runs
+    alone, log = float(np.mean(seconds[:2])), Path("log1").read_text()
+    stages = [events(log, stage) for stage in ("Set-up", "Sweeps", "Output")]
+    names = ("PofRegister", "fit", "field", "PofFFT", "PofBordersBuild", "PofHoleSolve", "PofAliasSolve")
+    shares = {name: sum(stage.get(name, (0, 0))[1] for stage in stages) / seconds[1] for name in names}
+    return [
+        Row(
+            "A photograph at 1024², default model, from start to finish, one rank",
+            f"{alone:.0f} s, or {alone / np.median(pairs):.0f} FFT pairs, in {summary['sweeps']} sweeps; "
+            f"two seeds' error maps differ by {np.sqrt(np.mean(np.log(std / other_std) ** 2)):.1%}; "
+            f"peak {summary['peak_bytes_per_rank'] / 1e6:.0f} MB",
+        ),
+        Row(
+            "The same, 2 ranks",
+            f"{seconds[2]:.0f} s; peak {runs[2][2]['peak_bytes_per_rank'] / 1e6:.0f} MB a rank",
+        ),
+        Row("Its profile", ", ".join(f"{name} {share:.0%}" for name, share in shares.items())),
     ]

@@ -27,9 +27,11 @@ def gstools(bench: Bench) -> list[Row]:
 
 
 CASES: dict[str, Case] = {
+    "answer": imported("real", "answer"),
     "periodic": own.periodic,
     "open": own.open_borders,
     "cuqipy": imported("cuqipy_peer", "cuqipy"),
+    "nifty": imported("nifty_peer", "against_nifty"),
     "plain": own.plain,
     "skimage": imported("skimage_peer", "scikit_image"),
     "marginal": own.marginal,

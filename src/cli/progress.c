@@ -83,8 +83,8 @@ static void ShowSweep(Progress *progress, const PofJobEvent *event) {
   if (event->text) snprintf(precisions, sizeof precisions, "  %s", event->text);
   ProgressEnd(progress);
   line_in_use = true;
-  fprintf(stderr, "sweep %" PRId64 "/%s%" PRId64 "%s  CG steps %.0f  %s left%s", progress->done, event->text ? "~" : "",
-          progress->total, precisions, Current(gibbs, "iterations"),
+  fprintf(stderr, "sweep %" PRId64 "/%s%" PRId64 "%s  CG steps %.0f  %s left%s", progress->done,
+          event->text ? "~" : "", progress->total, precisions, Current(gibbs, "iterations"),
           Duration(elapsed / (double)done * (double)(progress->total - progress->done)).text,
           progress->terminal ? "" : "\n");
 }
@@ -159,7 +159,8 @@ void SaySummary(const Progress *progress, const char *json) {
       100 * Number(summary, "acceptance"));
   const json_t *precision = json_object_get(summary, "stopping");
   if (json_is_true(json_object_get(precision, "reached")))
-    Say("  That is enough: the mean is known to %.2f standard deviations, and the error map to %.1f%%.",
+    Say("  That is enough: sampling leaves an error of %.2g standard deviations in the mean, and %.1f%% in "
+        "the error map.",
         Number(precision, "mean"), 100 * Number(precision, "std"));
   json_object_foreach(summary, name, value) {
     if (json_object_get(value, "rhat") && !strstr(name, "_diagnostics")) SayParameter(summary, name, value);

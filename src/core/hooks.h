@@ -15,7 +15,8 @@ PetscErrorCode TermDropScratch(PofTerm term);
  * which saves two passes and two reductions. PETSc's options for that CG bring the norms back. */
 PetscErrorCode SamplerSkipNorms(PofSampler sampler);
 
-/* Collective. Frees CG's work vectors until the next solve, and lends one that is idle until then. */
+/* Collective. Frees CG's work vectors until the next solve, unless PETSc's options watch it, and lends one
+ * that is idle until then. */
 PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle);
 
 /* A hook for z = eta + Q v in one pass over the terms, with the context of the others. With no stream, eta is
@@ -28,15 +29,16 @@ void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook);
 void SamplerStartByProposal(PofSampler sampler);
 
 PC SamplerPC(PofSampler sampler);
-bool SamplerHasMoved(PofSampler sampler); /* in its last draw */
+bool SamplerHasMoved(PofSampler sampler);  /* in its last draw */
+bool SamplerUsesShell(PofSampler sampler); /* under CG: PETSc's options have replaced neither */
 bool SamplerIsExact(PofSampler sampler);
 bool SamplerHasSolveHook(PofSampler sampler);
 
 /* Collective. Moves x toward a draw, or with no stream toward the mean, until its residual has fallen by
- * `reduction`, or its natural norm below `enough`. This is no step of a chain: it serves the search for a
- * starting point. */
+ * `reduction`, or its natural norm below `enough`; `converged` may be NULL. This is no step of a chain: it
+ * serves the search for a starting point. */
 PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, double reduction, double enough,
-                               int limit, Vec x);
+                               int limit, Vec x, PetscBool *converged);
 
 /* For a preconditioner B near the inverse of Q: CG measures its residual by r'B r, which is what the accept
  * test turns on, and so an automatic tolerance can start near where it will end. */

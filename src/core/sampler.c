@@ -313,8 +313,8 @@ PetscErrorCode SamplerLendVector(PofSampler sampler, Vec *idle) {
 void SamplerSetPerturbAbout(PofSampler sampler, PerturbAboutHook hook) { sampler->perturb_about = hook; }
 
 void SamplerStartByProposal(PofSampler sampler) {
-  sampler->starts_by_proposal =
-      !sampler->settings.tolerance && !sampler->settings.max_iterations && !sampler->settings.skip_the_test;
+  sampler->starts_by_proposal = SamplerUsesShell(sampler) && !sampler->settings.tolerance &&
+                                !sampler->settings.max_iterations && !sampler->settings.skip_the_test;
 }
 
 PC SamplerPC(PofSampler sampler) {
@@ -335,11 +335,19 @@ PetscErrorCode SamplerUseNaturalNorm(PofSampler sampler) {
 }
 
 bool SamplerHasMoved(PofSampler sampler) { return !sampler->rejected; }
+bool SamplerUsesShell(PofSampler sampler) {
+  PetscBool cg = PETSC_FALSE, shell = PETSC_FALSE;
+
+  (void)PetscObjectTypeCompare((PetscObject)sampler->ksp, KSPCG, &cg);
+  (void)PetscObjectTypeCompare((PetscObject)SamplerPC(sampler), PCSHELL, &shell);
+  return cg && shell;
+}
+
 bool SamplerIsExact(PofSampler sampler) { return sampler->exact; }
 bool SamplerHasSolveHook(PofSampler sampler) { return sampler->solve_hook; }
 
 PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, double reduction, double enough,
-                               int limit, Vec x) {
+                               int limit, Vec x, PetscBool *converged) {
   KSPNormType usual;
 
   PetscFunctionBegin;
@@ -351,8 +359,8 @@ PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, doub
   PetscCall(
       KSPSetUp(sampler->ksp)); /* CG sizes its record of eigenvalues once, by the limit that it first sees */
   PetscCall(VecAXPBY(sampler->u, -1, 0, x));
-  PetscCall(Perturb(sampler, stream, sampler->u));                                /* z = eta - Q x */
-  PetscCall(Optimize(sampler, reduction, enough, limit, sampler->u, NULL, NULL)); /* Q u = z, roughly */
+  PetscCall(Perturb(sampler, stream, sampler->u));                                     /* z = eta - Q x */
+  PetscCall(Optimize(sampler, reduction, enough, limit, sampler->u, NULL, converged)); /* Q u = z, roughly */
   PetscCall(KSPSetNormType(sampler->ksp, usual));
   PetscCall(VecAXPY(x, 1, sampler->u));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,12 +3,20 @@
 
 enum { MAX_WARNINGS = 20, WARNING_BYTES = 2000 };
 
-/* The least effective sample size and the greatest R-hat of any parameter. */
+/* The errors that a run stopped itself at; or else the least effective sample size and the greatest R-hat. */
 static void PutEvidence(FILE *page, const Outcome *outcome) {
   Range ess = EMPTY_RANGE, rhat = EMPTY_RANGE;
   const json_t *figures;
   const char *name;
 
+  const json_t *stopping = json_object_get(outcome->summary, "stopping");
+  if (isfinite(NumberIn(stopping, "mean") + NumberIn(stopping, "std"))) {
+    fprintf(
+        page,
+        "Sampling leaves an error of %s standard deviations in the estimate, and %s%% in its uncertainty. ",
+        Number(NumberIn(stopping, "mean"), 2).text, Decimal(100 * NumberIn(stopping, "std"), 1).text);
+    return;
+  }
   json_object_foreach(outcome->summary, name, figures) {
     for (size_t i = 0; i < PetscMax(json_array_size(json_object_get(figures, "ess")), 1); i++) {
       ess = RangeWith(ess, NumberAt(json_object_get(figures, "ess"), i));

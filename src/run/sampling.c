@@ -8,7 +8,8 @@ const Option sampling_options[] = {
     {"overwrite", NULL, NULL, "replace an earlier run in that folder", OPTION_FREE},
     {"sweeps", "N|auto", "500", "sweeps in all; auto stops when the answer is precise", OPTION_FREE},
     {"max-sweeps", "N", "5000", "the most that auto takes", OPTION_FREE},
-    {"burn-in", "B", NULL, "sweeps left out of the moments [a fifth, or under auto until settled]", OPTION_FREE},
+    {"burn-in", "B", NULL, "sweeps left out of the moments [a fifth, or under auto until settled]",
+     OPTION_FREE},
     {"seed", "S", "0", "one seed gives one chain on any number of ranks", OPTION_FREE},
     {"chains", "C", "1", "split the ranks into C chains", OPTION_FREE},
     {"keep-every", "K", NULL, "store every K-th field after burn-in", 0},
@@ -77,9 +78,13 @@ static PetscErrorCode ReadSchedule(Sampling *run) {
   PetscFunctionBegin;
   run->stops_itself = IsAuto(options, "sweeps");
   run->finds_burn_in = run->stops_itself && !OptionGiven(options, "burn-in");
-  Require(run->stops_itself || !OptionGiven(options, "max-sweeps"), SETTING("max-sweeps") " only goes with " SETTING("sweeps") " auto");
+  Require(run->stops_itself || !OptionGiven(options, "max-sweeps"),
+          SETTING("max-sweeps") " only goes with " SETTING("sweeps") " auto");
   Require(!run->stops_itself || !OptionGiven(options, "keep-every") || OptionGiven(options, "out"),
-          SETTING("keep-every") " with " SETTING("sweeps") " auto needs " SETTING("out") ", a folder for samples whose number is not known");
+          SETTING("keep-every") " with " SETTING("sweeps") " auto needs " SETTING(
+              "out") ", a folder for samples whose number is not known");
+  Require(run->stops_itself || ParseNumbers(OptionText(options, "sweeps"), "", 1, &(double){0}),
+          SETTING("sweeps") " %s: give a whole number, or auto", OptionText(options, "sweeps"));
   PetscCall(OptionInteger(options, LimitName(run), 1, 1000000000, &run->sweeps));
   run->burn_in = run->sweeps / 5;
   PetscCall(OptionInteger(options, "burn-in", 0, 1000000000, &run->burn_in));
@@ -115,7 +120,8 @@ static PetscErrorCode ChooseBurnIn(Sampling *run) {
   PetscCallMPI(MPI_Bcast(&saved, 1, MPI_INT64_T, 0, run->comm));
   if (saved >= 0) run->burn_in = saved;
   Require(run->burn_in < run->sweeps,
-          SETTING("burn-in") " %" PRId64 " must be below " SETTING("%s") " %" PRId64 ", or nothing is left to average",
+          SETTING("burn-in") " %" PRId64 " must be below " SETTING("%s") " %" PRId64
+                                                                         ", or nothing is left to average",
           run->burn_in, LimitName(run), run->sweeps);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,7 +171,8 @@ static PetscErrorCode BuildChains(Sampling *run) {
   const Sharing sharing = run->sharing;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(sharing.chains, &run->chains, sharing.chains, &run->models, sharing.chains, &run->probes));
+  PetscCall(
+      PetscCalloc3(sharing.chains, &run->chains, sharing.chains, &run->models, sharing.chains, &run->probes));
   for (int chain = GroupOf(run); chain < sharing.chains; chain += sharing.groups) {
     const int i = run->own_count++;
     PetscCall(PofGibbsCreate(run->group, run->seed, chain, run->burn_in, &run->chains[i]));

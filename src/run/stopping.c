@@ -50,7 +50,8 @@ PetscErrorCode ProbesAdd(PofGibbs gibbs, Probes *probes) {
 int64_t FirstBurnIn(PofGibbs gibbs) { return GibbsFieldAt(gibbs, 0)->error ? 0 : FIRST_BURN_IN; }
 
 Precisions FirstPrecisions(PofGibbs gibbs) {
-  return (Precisions){.std = INFINITY, .needed = GibbsFieldAt(gibbs, 0)->error ? FEWEST_KEPT : 0.5 / PetscSqr(STD_ERROR)};
+  return (Precisions){.std = INFINITY,
+                      .needed = GibbsFieldAt(gibbs, 0)->error ? FEWEST_KEPT : 0.5 / PetscSqr(STD_ERROR)};
 }
 
 /* Each is an eighth later than the last, so measuring costs little and a run overshoots little. */
@@ -61,9 +62,10 @@ bool IsMeasuredAt(int64_t kept) {
   return next == kept;
 }
 
-/* Collective. Every chain's trace number `index` from sweep `first` on, as draws[component][chain][sweep]. */
-static PetscErrorCode Gather(ChainSet chains, int index, int64_t first, double **draws) {
-  const int64_t length = GibbsSweeps(chains.own[0]) - first, count = GibbsScalarsAt(chains.own[0], index)->count;
+/* Collective. Every chain's trace number `index` for `length` sweeps from `first`, as
+ * draws[component][chain][sweep]. */
+static PetscErrorCode Gather(ChainSet chains, int index, int64_t first, int64_t length, double **draws) {
+  const int64_t count = GibbsScalarsAt(chains.own[0], index)->count;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(count * chains.chain_count * length, draws));
@@ -76,16 +78,17 @@ static PetscErrorCode Gather(ChainSet chains, int index, int64_t first, double *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Over the sweeps from `first` on. A constant has NaN for its figures, and so never counts. */
-static PetscErrorCode MeasureParameters(ChainSet chains, int64_t first, Precisions *found) {
-  const int64_t length = GibbsSweeps(chains.own[0]) - first;
+/* Collective. Over the sweeps from `first` to `end`. A constant has NaN for its figures, and so never counts.
+ */
+static PetscErrorCode MeasureParameters(ChainSet chains, int64_t first, int64_t end, Precisions *found) {
+  const int64_t length = end - first;
   const GibbsScalars *scalars;
 
   PetscFunctionBegin;
   for (int index = 0; (scalars = GibbsScalarsAt(chains.own[0], index)); index++) {
     double *draws;
     if (scalars->role != POF_PARAMETER) continue;
-    PetscCall(Gather(chains, index, first, &draws));
+    PetscCall(Gather(chains, index, first, length, &draws));
     for (int c = 0; c < scalars->count; c++) {
       PofDiagnostics own;
       PetscCall(PofDiagnose(chains.chain_count, length, draws + c * length * chains.chain_count, &own));
@@ -100,16 +103,18 @@ static PetscErrorCode MeasureParameters(ChainSet chains, int64_t first, Precisio
 }
 
 PetscErrorCode HaveSettled(ChainSet chains, bool *settled) {
+  const int64_t burn_in = GibbsBurnIn(chains.own[0]);
   Precisions found = {.ess = INFINITY, .rhat = 1};
 
   PetscFunctionBegin;
-  if (GibbsSweeps(chains.own[0]) > 0) PetscCall(MeasureParameters(chains, GibbsSweeps(chains.own[0]) / 2, &found));
+  if (burn_in >= FIRST_BURN_IN) PetscCall(MeasureParameters(chains, burn_in / 2, burn_in, &found));
   *settled = found.rhat < DRIFT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. From n independent normal draws, the errors are 1 / sqrt(n) and 1 / sqrt(2 n); the second goes by
- * how the squared departures mix. A probe is traced a sweep late, and not at all by a run of a stated length. */
+/* Collective. From n independent normal draws, the errors are 1 / sqrt(n) and 1 / sqrt(2 n); the second goes
+ * by how the squared departures mix. A probe is traced a sweep late, and not at all by a run of a stated
+ * length. */
 static PetscErrorCode MeasureProbes(ChainSet chains, int index, Precisions *found) {
   const int64_t sweeps = GibbsSweeps(chains.own[0]), kept = sweeps - GibbsBurnIn(chains.own[0]);
   const double *trace = GibbsScalarsAt(chains.own[0], index)->trace;
@@ -121,7 +126,7 @@ static PetscErrorCode MeasureProbes(ChainSet chains, int index, Precisions *foun
   const int64_t length = sweeps - first, size = length * chains.chain_count;
   found->mean = found->std = INFINITY;
   if (length < FIRST_BURN_IN) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Gather(chains, index, first, &draws));
+  PetscCall(Gather(chains, index, first, length, &draws));
   for (double *own = draws; own < draws + PROBES * size; own += size) {
     PofDiagnostics plain, squared;
     PetscCall(PofDiagnose(chains.chain_count, length, own, &plain));
@@ -154,28 +159,38 @@ PetscErrorCode MeasurePrecisions(ChainSet chains, Precisions *found) {
   PofGibbs gibbs = chains.own[0];
   const GibbsField *field = GibbsFieldAt(gibbs, 0);
   const GibbsScalars *scalars;
+  bool settled = true;
 
   PetscFunctionBegin;
   *found = (Precisions){.independent = field->error, .ess = INFINITY, .rhat = 1};
-  PetscCall(MeasureParameters(chains, GibbsBurnIn(gibbs), found));
+  PetscCall(MeasureParameters(chains, GibbsBurnIn(gibbs), GibbsSweeps(gibbs), found));
+  PetscCall(HaveSettled(chains, &settled));
+  found->drifted = !settled;
   if (found->independent) PetscCall(AskModels(chains, &found->std));
-  else if (field->hook) found->mean = 1 / sqrt(found->ess), found->std = found->mean / 2; /* at the very most */
+  else if (field->hook)
+    found->mean = 1 / sqrt(found->ess), found->std = found->mean / 2; /* at the very most */
   for (int index = 0; (scalars = GibbsScalarsAt(gibbs, index)); index++)
     if (scalars->aside) PetscCall(MeasureProbes(chains, index, found));
   const double kept = (double)(GibbsSweeps(gibbs) - GibbsBurnIn(gibbs));
   const double shortfall = fmax(fmax(PetscSqr(found->mean / MEAN_ERROR), PetscSqr(found->std / STD_ERROR)),
-                          fmax(ENOUGH_SAMPLES / found->ess, (found->rhat - 1) / (GREATEST_RHAT - 1)));
+                                fmax(ENOUGH_SAMPLES / found->ess, (found->rhat - 1) / (GREATEST_RHAT - 1)));
   found->reached = shortfall <= 1 && kept >= FEWEST_KEPT;
-  found->needed = found->reached ? kept : isfinite(shortfall) ? ceil(kept * shortfall) : fmax(2 * kept, FirstPrecisions(gibbs).needed);
+  found->needed = found->reached        ? kept
+                  : isfinite(shortfall) ? ceil(kept * shortfall)
+                                        : fmax(2 * kept, FirstPrecisions(gibbs).needed);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 void PrecisionsView(const Precisions *precisions, char text[], size_t size) {
-  const int length = isfinite(precisions->std)
-                         ? snprintf(text, size, "mean to %.2f sd, map to %.1f%%", precisions->mean, 100 * precisions->std)
-                         : snprintf(text, size, "errors not yet known");
+  int length = snprintf(text, size, "errors not yet known");
 
-  if (precisions->slowest && (size_t)length < size) snprintf(text + length, size - length, ", ESS %.0f", precisions->ess);
+  if (isfinite(precisions->std))
+    length = precisions->independent ? snprintf(text, size, "map to %.1f%%", 100 * precisions->std)
+                                     : snprintf(text, size, "mean to %.2f sd, map to %.1f%%",
+                                                precisions->mean, 100 * precisions->std);
+
+  if (precisions->slowest && (size_t)length < size)
+    snprintf(text + length, size - length, ", ESS %.0f", precisions->ess);
 }
 
 void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, json_t *summary) {
@@ -190,14 +205,22 @@ void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, json_t *su
   if (!file) return;
   if (!isfinite(precisions->std)) fputs("; too few draws differ to tell the field's errors", file);
   if (isfinite(precisions->mean) && precisions->mean > MEAN_ERROR)
-    fprintf(file, "; the mean is uncertain by %.2f standard deviations (%g is asked)", precisions->mean, MEAN_ERROR);
+    fprintf(file, "; the mean is uncertain by %.2f standard deviations (%g is asked)", precisions->mean,
+            MEAN_ERROR);
   if (isfinite(precisions->std) && precisions->std > STD_ERROR)
-    fprintf(file, "; the error map is uncertain by %.1f%% (%g%% is asked)", 100 * precisions->std, 100 * STD_ERROR);
+    fprintf(file, "; the error map is uncertain by %.1f%% (%g%% is asked)", 100 * precisions->std,
+            100 * STD_ERROR);
   if (precisions->ess < ENOUGH_SAMPLES)
-    fprintf(file, "; %s has an effective sample size of %.0f (%g is asked)", precisions->slowest, precisions->ess, ENOUGH_SAMPLES);
-  if (precisions->rhat > GREATEST_RHAT) fprintf(file, "; R-hat is %.2f (%g is asked)", precisions->rhat, GREATEST_RHAT);
+    fprintf(file, "; %s has an effective sample size of %.0f (%g is asked)", precisions->slowest,
+            precisions->ess, ENOUGH_SAMPLES);
+  if (precisions->rhat > GREATEST_RHAT)
+    fprintf(file, "; R-hat is %.2f (%g is asked)", precisions->rhat, GREATEST_RHAT);
   fclose(file);
-  SummaryWarn(summary, "The run reached its limit of %" PRId64 " sweeps before it had converged%s. Add " SETTING("resume") " and a greater " SETTING("max-sweeps") ".",
-              sweeps, faults);
+  SummaryWarn(summary,
+              "The run reached its limit of %" PRId64
+              " sweeps before it had converged%s. %s with a greater " SETTING("max-sweeps") ".",
+              sweeps, faults,
+              precisions->drifted ? "It was still drifting when burn-in ended, so start again"
+                                  : "Go on by " SETTING("resume") ",");
   free(faults);
 }

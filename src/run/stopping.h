@@ -1,9 +1,9 @@
 /* How long to run, when the user leaves that to the chains.
  *
- * Burn-in doubles until its second half shows no drift. The sweeps then go on until the mean, the error map and
- * the parameters are precise enough. Both are judged at fixed sweeps, and from what a checkpoint holds, so a
- * resumed run decides as an unbroken one would. The measures are effective sample sizes, which no shift or
- * scaling of the draws changes; so stopping by them hardly favours any mean or variance. */
+ * Burn-in doubles until its second half shows no drift. The sweeps then go on until the mean, the error map
+ * and the parameters are precise enough. Both are judged at fixed sweeps, and from what a checkpoint holds,
+ * so a resumed run decides as an unbroken one with its limit would. The measures are effective sample sizes,
+ * which no shift or scaling of the draws changes; so stopping by them hardly favours any mean or variance. */
 #pragma once
 
 #include "core/state.h"
@@ -15,11 +15,12 @@ enum { PROBES = 32 }; /* pixels whose draws stand for the field's */
 /* The Monte Carlo errors, as last measured. */
 typedef struct {
   bool reached;
-  bool independent;       /* see GibbsSetIndependent */
-  double mean, std;       /* in standard deviations, and as a share of them; root mean squares over the field */
-  double ess, rhat;       /* of the parameters that are worst in each */
-  const char *slowest;    /* the parameter with the least ESS, or NULL if none counts */
-  double needed; /* about how many sweeps after burn-in they will take */
+  bool drifted;        /* to the end of burn-in */
+  bool independent;    /* see GibbsSetIndependent */
+  double mean, std;    /* in standard deviations, and as a share of them; root mean squares over the field */
+  double ess, rhat;    /* of the parameters that are worst in each */
+  const char *slowest; /* the parameter with the least ESS, or NULL if none counts */
+  double needed;       /* about how many sweeps after burn-in they will take */
 } Precisions;
 
 /* This rank's share of a run's chains. */
@@ -42,7 +43,7 @@ int64_t FirstBurnIn(PofGibbs gibbs);
 Precisions FirstPrecisions(PofGibbs gibbs);
 bool IsMeasuredAt(int64_t kept);
 
-/* Both collective. The first is for the end of burn-in. */
+/* Both collective. The first judges the second half of burn-in, once that is over. */
 PetscErrorCode HaveSettled(ChainSet chains, bool *settled);
 PetscErrorCode MeasurePrecisions(ChainSet chains, Precisions *precisions);
 

@@ -100,6 +100,39 @@ TEST(fft_matches_the_plain_sum) {
   }
 }
 
+/* So large that each array is transposed apart, with many blocks of rows. Array k is one wave, of its own. */
+TEST(large_arrays_keep_their_waves) {
+  enum { BATCH = 3, ROWS = 805, COLUMNS = 1001 };
+  const Grid grid = GridMake(PETSC_COMM_WORLD, 2, (int64_t[]){ROWS, COLUMNS}, NULL);
+  const Slab columns = SlabOf(FrequencyCount(&grid, 1), RankIn(grid.comm), SizeOf(grid.comm));
+  const int64_t waves[BATCH][2] = {{3, 499}, {801, 1}, {400, 250}};
+  double worst = 0;
+  Fft *fft;
+
+  OK(FftCreate(&grid, BATCH, FFT_SELDOM, &fft));
+  for (int pass = 0; pass < 2; pass++) {
+    ForEachCell (i, &grid) {
+      for (int k = 0; k < BATCH; k++) {
+        double *value = &fft->data[GridOffset(&grid, i) * BATCH + k];
+        const double wave =
+            2 * creal(Turn((double)(waves[k][0] * i[0]) / ROWS + (double)(waves[k][1] * i[1]) / COLUMNS));
+        if (pass) worst = fmax(worst, fabs(*value - wave));
+        else *value = wave / ROWS / COLUMNS;
+      }
+    }
+    if (pass) break;
+    OK(FftForward(fft));
+    for (int64_t i = 0; i < fft->frequency_count * BATCH; i++) {
+      const int64_t *wave = waves[i % BATCH];
+      const bool here = i / BATCH % ROWS == wave[0] && columns.first + i / BATCH / ROWS == wave[1];
+      worst = fmax(worst, cabs(((double complex *)fft->data)[i] - here));
+    }
+    OK(FftInverse(fft));
+  }
+  assert_close(worst, 0, 1e-11);
+  OK(FftDestroy(&fft));
+}
+
 /* Ranks whose planners run out of time at different points, on a grid large enough to be measured. */
 TEST(planning_ends_whatever_each_clock_says) {
   const Grid grid = GridMake(PETSC_COMM_WORLD, 2, (int64_t[]){2100, 2}, NULL);
@@ -116,5 +149,6 @@ TEST(planning_ends_whatever_each_clock_says) {
 }
 
 TEST_MAIN(cmocka_unit_test(slabs_are_fftws), cmocka_unit_test(fft_matches_the_plain_sum),
+          cmocka_unit_test(large_arrays_keep_their_waves),
           cmocka_unit_test(planning_ends_whatever_each_clock_says),
           cmocka_unit_test(indices_pass_two_to_the_32), cmocka_unit_test(correlation_matches_the_plain_sum))

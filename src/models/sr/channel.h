@@ -13,7 +13,7 @@ typedef struct MyopicData *Myopic;
 typedef struct {
   Vec halves[2];
   struct {
-    double counts[2], half; /* the second took the last draw */
+    double counts[2], half; /* of each half's draws, and which took the last */
     double error;           /* of the error map, as last made */
   } state;
 } SplitScatter;
@@ -30,6 +30,7 @@ typedef struct {
   Tiles *tiles;                /* NULL unless asked for, and the blocks give the whole law of x */
   Myopic myopic;               /* NULL unless the blur or the shifts are sampled */
   SplitScatter scatter;        /* about a solved mean */
+  double mean_fell_short;      /* 1 if the fit's solve for the mean reached its limit of steps */
   double widths[POF_MAX_AXES]; /* of the blur, as fitted */
   double slice_width;          /* of the marginal step */
 } Channel;
@@ -76,7 +77,8 @@ PetscErrorCode ChooseGaps(SrSettings *settings, MPI_Comm comm);
 
 /* start.c. The first moves x toward a draw, or with no stream toward the mean, until it is off by about
  * `error` standard deviations. */
-PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x);
+PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x,
+                        PetscBool *converged);
 PetscErrorCode StartChannel(const PofSweep *sweep, void *channel);
 PetscErrorCode GuessPrecisions(Channel *channel); /* from the frames' spread alone */
 PetscErrorCode BalanceFrames(Channel *channel);   /* shares gamma_n out among the frames by their residuals */

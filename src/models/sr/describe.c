@@ -199,6 +199,7 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
   const SrSettings *settings = sr->settings;
   const Optics *optics = &settings->optics;
   Shown shown = {settings, CentralFrame(sr->channels)};
+  bool fell_short = false;
   double *residuals;
 
   PetscFunctionBegin;
@@ -206,7 +207,12 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
        channel++) { /* makes room */
     PetscCall(SamplerLendVector(channel->posterior.sampler, &(Vec){NULL}));
     if (channel->borders) PetscCall(BordersRelease(channel->borders));
+    fell_short = fell_short || (HasSolvedMean(channel) && channel->mean_fell_short);
   }
+  if (fell_short)
+    SummaryWarn(result->summary,
+                "CG did not reach the mean, so the image may be off by more than its error bars; " SETTING(
+                    "moments") " draws does without that solve.");
   PetscCallMPI(MPI_Bcast(&shown.frame, 1, MPI_INT, 0, result->comm));
   PetscCall(ResultAddImage(result, "frame", optics->axes, optics->seen,
                            StackGetInfo(settings->burst.frames)->channels, ReadShown, &shown));

@@ -63,7 +63,8 @@ static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild, Pr
       (round < 3 && (progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO));
   if (rebuild) progress->built_ratio = ratio, progress->change = 0;
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, rebuild ? FIT_MOVED : FIT_NEAR));
-  PetscCall(Approach(channel, &stream, round < STATIONARY_ROUNDS ? CLOSELY : ROUGHLY, channel->posterior.x));
+  PetscCall(
+      Approach(channel, &stream, round < STATIONARY_ROUNDS ? CLOSELY : ROUGHLY, channel->posterior.x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,6 +185,7 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   const Posterior *posterior = &channel->posterior;
   Progress progress = {STATIONARY_ROUNDS + (channel->settings->prior.kind->fit ? PRIOR_ROUNDS : 0),
                        .blur = {.power = 1}, .change = INFINITY};
+  PetscBool converged = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(GuessPrecisions(channel));
@@ -195,7 +197,9 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   }
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, FIT_ENDED));
   if (posterior->centre) PetscCall(VecCopy(posterior->x, posterior->centre));
-  if (posterior->centre) PetscCall(Approach(channel, NULL, EXACTLY, posterior->centre));
+  if (posterior->centre) PetscCall(Approach(channel, NULL, EXACTLY, posterior->centre, &converged));
+  channel->mean_fell_short = !converged;
+  /* The first tolerance is loose here, and leaves a proposal too rough to be kept as a sample untested. */
   if (posterior->centre && (sweep->burn_in > 0 || HasSolvedMean(channel)))
     SamplerStartByProposal(posterior->sampler);
   const double fitted = *channel->prior->gamma;
@@ -235,7 +239,8 @@ PetscErrorCode AddFit(Channel *channel, PofGibbs gibbs) {
   Vec map;
 
   PetscFunctionBegin;
-  if (channel->borders) PetscCall(SamplerUseNaturalNorm(channel->posterior.sampler));
+  if (SamplerUsesShell(channel->posterior.sampler))
+    PetscCall(SamplerUseNaturalNorm(channel->posterior.sampler));
   PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "fit", FitChannel, channel));
   PetscCall(PofGibbsAddScalars(gibbs, "fitted widths", POF_STATE, POF_MAX_AXES, channel->widths));
   if (settings->fits_blur)

@@ -127,6 +127,7 @@ PetscErrorCode AddSolvedMean(Channel *channel, PofGibbs gibbs) {
   }
   PetscCall(PofGibbsAddScalars(gibbs, name, POF_STATE, sizeof scatter->state / sizeof(double),
                                scatter->state.counts));
+  PetscCall(PofGibbsAddScalars(gibbs, "mean fell short", POF_STATE, 1, &channel->mean_fell_short));
   PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", AddDeparture, channel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

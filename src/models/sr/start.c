@@ -10,13 +10,15 @@ static const double NEARLY =
 enum { MOST_ROUNDS = 6, ROUND_ITERATIONS = 60, MEAN_ITERATIONS = 1000 };
 
 /* CG's natural norm is about the error in x, in standard deviations, summed in squares over the unknowns. */
-PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x) {
+PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x,
+                        PetscBool *converged) {
   const double N = (double)Volume(channel->camera.fourier->pixels.cells);
   const int limit = stream ? ROUND_ITERATIONS : MEAN_ITERATIONS;
   PofSampler sampler = channel->posterior.sampler;
 
-  return channel->borders ? SamplerApproach(sampler, stream, 0, error * sqrt(N), limit, x)
-                          : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x);
+  return SamplerUsesShell(sampler)
+             ? SamplerApproach(sampler, stream, 0, error * sqrt(N), limit, x, converged)
+             : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x, converged);
 }
 
 /* The variance of the pixels present, and their mean weight. */
@@ -157,7 +159,7 @@ PetscErrorCode StartChannel(const PofSweep *sweep, void *context) {
     own.stream = PofStreamFork(sweep->stream, round);
     if (channel->posterior.centre && sampled && round < 2) /* the first guess is not worth fine solves */
       PetscCall(BordersFollowFit(channel->borders, round == 0 ? FIT_MOVED : FIT_ENDED));
-    if (channel->posterior.centre) PetscCall(Approach(channel, NULL, NEARLY, channel->posterior.x));
+    if (channel->posterior.centre) PetscCall(Approach(channel, NULL, NEARLY, channel->posterior.x, NULL));
     else if (needs_field)
       PetscCall(PofSamplerSolve(channel->posterior.sampler, NULL, channel->posterior.x, NULL));
     PetscCall(NoiseStart(channel->posterior.noise, &own, round, NULL));
@@ -170,7 +172,7 @@ PetscErrorCode StartChannel(const PofSweep *sweep, void *context) {
   PosteriorDisperse(&channel->posterior, sweep);
   if (!channel->posterior.centre) PetscFunctionReturn(PETSC_SUCCESS);
   const PofStream stream = PofStreamFork(sweep->stream, rounds);
-  PetscCall(Approach(channel, &stream, NEARLY, channel->posterior.x));
-  SamplerStartByProposal(channel->posterior.sampler);
+  PetscCall(Approach(channel, &stream, NEARLY, channel->posterior.x, NULL));
+  SamplerStartByProposal(channel->posterior.sampler); /* which is solved closely, at the first tolerance */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

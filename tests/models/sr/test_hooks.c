@@ -42,6 +42,10 @@ static const Case cases[] = {
      true,
      false,
      &laplacian_prior},
+    {{3, {3, 2, 3}, {1, 1, 2}, {.sigma = {0.3, 0.3, 0.3}}, true, K, .shifts = shifts},
+     true,
+     false,
+     &laplacian_prior},
     {{2, {4, 3, 1}, {2, 2, 1}, {.sigma = {0.5, 0.5}}, false, K, .shifts = shifts},
      false,
      false,
@@ -160,6 +164,27 @@ static void CheckPerturbation(Fixture *f) {
   OK(VecDestroyVecs(PROBES, &probes));
 }
 
+/* The same normals go to the same rows, so the fused pass gives what the terms and the product do. */
+static void CheckPerturbationAbout(Fixture *f) {
+  const PofStream stream = PofStreamFromSeed(5);
+  const TermStreams own = PosteriorStreams(&stream);
+  PofSampler sampler = f->channel->posterior.sampler;
+  Vec v = f->channel->posterior.x;
+
+  if (f->channel->circulant) return;
+  RandomField(f, 4, v);
+  for (int variant = 0; variant < 4; variant++) {
+    const bool noisy = variant / 2, about = variant % 2;
+    if (noisy && !f->channel->prior->weights) /* a stationary prior is drawn in Fourier space */
+      OK(PriorPerturb(f->channel->posterior.prior, &own.prior, NULL, f->b));
+    else OK(VecSet(f->b, 0) || PofTermPerturbAdd(f->plain->terms[1], noisy ? &own.prior : NULL, f->b));
+    OK(PofTermPerturbAdd(f->plain->terms[0], noisy ? &own.data : NULL, f->b));
+    if (about) OK(MatMult(f->plain->Q, v, f->a) || VecAXPY(f->b, 1, f->a));
+    OK(sampler->perturb_about(f->channel, noisy ? &stream : NULL, about ? v : NULL, f->a));
+    assert_close(RelativeDistance(f->a, f->b), 0, 1e-13);
+  }
+}
+
 /* It is the inverse for uniform weights, and otherwise symmetric and positive. */
 static void CheckPreconditioner(Fixture *f) {
   double forth, back;
@@ -203,6 +228,7 @@ TEST(every_hook_in_every_case) {
     Open(&cases[i], &f);
     CheckProduct(&f);
     CheckPerturbation(&f);
+    CheckPerturbationAbout(&f);
     CheckPreconditioner(&f);
     CheckTiles(&f);
     CheckEnergies(&f); /* last, since it removes their hooks */
