@@ -88,7 +88,7 @@ def test_a_run_frees_all_that_it_takes_from_petsc():
 
 def test_help_shows_the_default_of_each_command():
     for name, sweeps in (("sr", "500"), ("sim", "100")):
-        assert re.findall(r"--sweeps N .*\[(\d+)\]", run(f"{name} --help").stdout) == [sweeps]
+        assert re.findall(r"--sweeps N\|auto .*\[(\d+)\]", run(f"{name} --help").stdout) == [sweeps]
 
 
 def test_a_slow_set_up_names_its_stage():

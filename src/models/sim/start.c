@@ -99,7 +99,7 @@ PetscErrorCode SimStart(const PofSweep *sweep, void *context) {
   for (int round = 0; round < MOST_ROUNDS && change > 0.05; round++) {
     const double before = *noise->gamma / *prior->gamma;
     const double reduction = round ? REDUCTION : REDUCTION * frames.sd / hypot(frames.mean, frames.sd);
-    PetscCall(SamplerApproach(posterior->sampler, NULL, reduction, 0, ROUND_ITERATIONS, posterior->x));
+    PetscCall(SamplerApproach(posterior->sampler, NULL, reduction, 0, ROUND_ITERATIONS, posterior->x, NULL));
     PetscCall(NoiseStart(posterior->noise, sweep, round, NULL));
     PetscCall(RevisePrecisions(sim));
     PetscCall(LightDraw(sim->light, true, PofStreamFork(sweep->stream, round)));

@@ -17,8 +17,9 @@ static const double FALLING = 0.8;
 static const double STILL_NOISE = 0.02, STILL_MOTION = 0.001;
 enum { REST = 4, FIRST_REST = 5 }; /* rounds; by the second, every kind of noise has had a turn */
 
-/* The error left in x, in posterior standard deviations. */
-static const double ROUGHLY = 0.2, CLOSELY = 0.03, EXACTLY = 0.003;
+/* The error left in x, in posterior standard deviations. Too rough a draw would make stars pass for outliers.
+ */
+static const double ROUGHLY = 0.2, FAIRLY = 0.1, CLOSELY = 0.03, EXACTLY = 0.003;
 
 /* A soft scene and a wide blur have the same spectrum, but the two errors are not alike: too wide a blur
  * rings, and too narrow a one only sharpens less. So while the blur is fitted, the prior's spectrum is kept
@@ -53,6 +54,10 @@ static PofStream StreamOf(int round, int purpose) {
   return PofStreamFork(PofStreamFork(PofStreamFromSeed(UINT64_MAX), round), purpose);
 }
 
+static bool IsNoiseDue(int round, const Progress *progress) {
+  return round < FIRST_REST || round == progress->rounds - 1 || round >= progress->next_noise;
+}
+
 static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild, Progress *progress) {
   const PofStream stream = StreamOf(round, DRAW);
   const double ratio = log(*channel->prior->gamma / *channel->noise->gamma);
@@ -63,8 +68,11 @@ static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild, Pr
       (round < 3 && (progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO));
   if (rebuild) progress->built_ratio = ratio, progress->change = 0;
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, rebuild ? FIT_MOVED : FIT_NEAR));
-  PetscCall(
-      Approach(channel, &stream, round < STATIONARY_ROUNDS ? CLOSELY : ROUGHLY, channel->posterior.x, NULL));
+  PetscCall(Approach(channel, &stream,
+                     round < STATIONARY_ROUNDS     ? CLOSELY
+                     : IsNoiseDue(round, progress) ? FAIRLY
+                                                   : ROUGHLY,
+                     channel->posterior.x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,12 +144,11 @@ static PetscErrorCode FitPrior(Channel *channel, int round, Progress *progress) 
 
 /* The noise and the motion. A part that has stopped moving rests for a few rounds, but not in the last. */
 static PetscErrorCode FitFrames(Channel *channel, PofSweep sweep, int round, Progress *progress) {
-  const bool due = round < FIRST_REST || round == progress->rounds - 1;
   double change = 0, moved = 0;
 
   PetscFunctionBegin;
   sweep.stream = StreamOf(round, NOISE);
-  if (due || round >= progress->next_noise) {
+  if (IsNoiseDue(round, progress)) {
     PetscCall(NoiseStart(channel->posterior.noise, &sweep, round, &change));
     progress->change += change;
     progress->next_noise = round + 1 + (change < STILL_NOISE ? REST : 0);
