@@ -27,9 +27,10 @@ typedef struct Mapping {
 
 static Mapping *mappings;
 
-/* A few that were freed wait to be used again, since new pages cost as much as a pass over them. They are all
- * given back before any new one is mapped, so they hardly raise the peak. */
-enum { MOST_SPARE = 6, SPARE_BYTES = 24 * HUGE_PAGE };
+/* Some that were freed wait to be used again, newest first, since new pages cost as much as a pass over them.
+ * As much is given back as is newly mapped, so they hardly raise the peak; a job with far larger arrays keeps
+ * none. */
+enum { MOST_SPARE = 16, LARGEST_SPARE = 32 * HUGE_PAGE };
 static Mapping *spare[MOST_SPARE];
 
 static void Unmap(Mapping **mapping) {
@@ -44,9 +45,12 @@ static void *Reuse(size_t size, bool clear) {
     (*slot)->next = mappings, mappings = *slot, *slot = NULL;
     return clear ? memset(mappings->array, 0, size) : mappings->array;
   }
-  for (int i = 0; i < MOST_SPARE; i++) Unmap(&spare[i]);
+  for (size_t i = MOST_SPARE, freed = 0; i-- > 0 && freed < size;) {
+    freed += spare[i] ? spare[i]->size : 0;
+    Unmap(&spare[i]);
+  }
 #ifdef M_TRIM_THRESHOLD
-  if (size > SPARE_BYTES / 2) malloc_trim(0); /* a sparse factor leaves much free within the heap */
+  if (size > LARGEST_SPARE) malloc_trim(0); /* a sparse factor leaves much free within the heap */
 #endif
   return NULL;
 }
@@ -93,13 +97,13 @@ static PetscErrorCode Release(void *memory, PETSC_UNUSED int line, PETSC_UNUSED 
 
   if (!mapping) return free(memory), PETSC_SUCCESS;
   *link = mapping->next;
-  Unmap(&spare[MOST_SPARE - 1]);
-  memmove(spare + 1, spare, (MOST_SPARE - 1) * sizeof(Mapping *));
+  for (const Mapping *used = mappings; used && mapping; used = used->next)
+    if (used->size > LARGEST_SPARE) Unmap(&mapping);
+  int slot = 0;
+  while (slot < MOST_SPARE - 1 && spare[slot]) slot++;
+  Unmap(&spare[slot]);
+  memmove(spare + 1, spare, slot * sizeof(Mapping *));
   spare[0] = mapping;
-  for (size_t i = 0, kept = 0; i < MOST_SPARE; i++) {
-    if (spare[i] && kept + spare[i]->size > SPARE_BYTES) Unmap(&spare[i]);
-    kept += spare[i] ? spare[i]->size : 0;
-  }
   return PETSC_SUCCESS;
 }
 

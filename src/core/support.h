@@ -54,5 +54,3 @@ uint64_t Digest(int64_t first, int64_t count, const double values[]);
 
 /* The lower median. It sorts the values. */
 double Median(int count, double values[]);
-
-#define KNOB(name, value) (getenv(name) ? atof(getenv(name)) : (value))

@@ -5,7 +5,7 @@
 static const double MOST_ENTRIES = 3.5e6; /* in one matrix */
 static const double BYTES_AN_ENTRY = 24;  /* of the factor */
 
-static const double LARGE_BOX = 1e4, COARSER_CUT = 0.008; /* past those pixels, the kernels are cut shorter */
+static const double LARGE_BOX = 1e4, COARSER_CUT = 0.012; /* past those pixels, the kernels are cut shorter */
 
 /* The four matrices are numbered by the set of their margins, and dealt out to the ranks. */
 enum { MATRICES = 4 };
