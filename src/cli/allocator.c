@@ -28,8 +28,9 @@ typedef struct Mapping {
 static Mapping *mappings;
 
 /* Some that were freed wait to be used again, newest first, since new pages cost as much as a pass over them.
- * As much is given back as is newly mapped, so they hardly raise the peak; a job with far larger arrays keeps
- * none. */
+ * Before a
+ * new one is mapped they are cut down, so they raise the peak by less than LARGEST_SPARE; a job with far
+ * larger arrays keeps none. */
 enum { MOST_SPARE = 16, LARGEST_SPARE = 32 * HUGE_PAGE };
 static Mapping *spare[MOST_SPARE];
 
@@ -40,14 +41,20 @@ static void Unmap(Mapping **mapping) {
 }
 
 static void *Reuse(size_t size, bool clear) {
-  for (Mapping **slot = spare; slot < spare + MOST_SPARE; slot++) {
-    if (!*slot || (*slot)->size < size || (*slot)->size > size + size / 16) continue;
-    (*slot)->next = mappings, mappings = *slot, *slot = NULL;
+  Mapping **best = NULL;
+  size_t kept = size;
+
+  for (Mapping **slot = spare; slot < spare + MOST_SPARE; slot++)
+    if (*slot && (*slot)->size >= size && (*slot)->size < 2 * size &&
+        (!best || (*slot)->size < (*best)->size))
+      best = slot;
+  if (best) {
+    (*best)->next = mappings, mappings = *best, *best = NULL;
     return clear ? memset(mappings->array, 0, size) : mappings->array;
   }
-  for (size_t i = MOST_SPARE, freed = 0; i-- > 0 && freed < size;) {
-    freed += spare[i] ? spare[i]->size : 0;
-    Unmap(&spare[i]);
+  for (int i = 0; i < MOST_SPARE; i++) {
+    if (spare[i] && kept + spare[i]->size > LARGEST_SPARE) Unmap(&spare[i]);
+    kept += spare[i] ? spare[i]->size : 0;
   }
 #ifdef M_TRIM_THRESHOLD
   if (size > LARGEST_SPARE) malloc_trim(0); /* a sparse factor leaves much free within the heap */

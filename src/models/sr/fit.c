@@ -39,12 +39,13 @@ static const double OBLONG =
     0.1; /* axes whose widths differ by less, in half the log of their ratio, share one */
 
 /* The local solves are built again once the frames, or log(gamma_x / gamma_n), have changed by this much. */
-static const double STALE_NOISE = 0.1, STALE_RATIO = 0.7;
+static const double STALE_NOISE = 0.1, STALE_RATIO = 1.5;
 
 typedef struct {
   int rounds;            /* in all, as it stands */
   double doubt, typical; /* the second is the prior's variance */
   SpectrumLaw blur;
+  bool moving;                 /* the frames, when their motion was last fitted */
   int next_noise, next_motion; /* the rounds at which those are next fitted */
   double built_ratio, change;  /* when the local solves were built, and of the frames since */
 } Progress;
@@ -159,7 +160,8 @@ static PetscErrorCode FitFrames(Channel *channel, PofSweep sweep, int round, Pro
   if (channel->settings->fits_shifts && round > 0 &&
       (round == progress->rounds - 1 || round >= progress->next_motion)) {
     PetscCall(RefineMotion(channel, &moved));
-    progress->next_motion = round + 1 + (moved < STILL_MOTION ? REST : 0);
+    progress->moving = moved >= STILL_MOTION;
+    progress->next_motion = round + 1 + (progress->moving ? 0 : REST);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,7 +173,11 @@ static PetscErrorCode FitRound(Channel *channel, const PofSweep *sweep, int roun
   SpectrumLaw *blur = &progress->blur;
 
   PetscFunctionBegin;
-  PetscCall(Redraw(channel, round, late == 1 || (late > 0 && late % REBUILD_EVERY == 0), progress));
+  /* While the stationary model stands still, so may the draw. */
+  const bool still =
+      late <= 0 && !settings->fits_blur && *doubt == 0 && !IsNoiseDue(round, progress) && !progress->moving;
+  if (!still)
+    PetscCall(Redraw(channel, round, late == 1 || (late > 0 && late % REBUILD_EVERY == 0), progress));
   PetscCall(FitFrames(channel, *sweep, round, progress));
   if (round >= STATIONARY_ROUNDS) PetscFunctionReturn(FitPrior(channel, round, progress));
   if (round > 0 && channel->noise->count > 1) PetscCall(BalanceFrames(channel));
