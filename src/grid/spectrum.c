@@ -124,13 +124,15 @@ PetscErrorCode SpectrumCreate(const Grid *grid, Spectrum **handle) {
                          .line_packs = LinePacks(grid),
                          .lines = {columns.first * LinesAColumn(grid), columns.count * LinesAColumn(grid)}};
   spectrum->packs = spectrum->lines.count * spectrum->line_packs;
-  PetscCall(PetscCalloc2(spectrum->packs, &spectrum->kinds, spectrum->packs, &spectrum->scales));
+  PetscCall(PetscCalloc2(spectrum->packs, &spectrum->kinds, spectrum->packs, &spectrum->doubled));
+  for (int i = 0; i < LANES << LANES; i++)
+    spectrum->scales[i / LANES][i % LANES] = i / LANES >> i % LANES & 1 ? M_SQRT2 : 1;
   for (int64_t line = 0; line < spectrum->lines.count; line++)
     for (int64_t place = 0; place < spectrum->line_packs * LANES; place++) {
       const int64_t pack = line * spectrum->line_packs + place / LANES;
       Index f;
       SpectrumLocate(spectrum, line, place, f);
-      spectrum->scales[pack][place % LANES] = IsPaired(grid, f) ? 1 : M_SQRT2;
+      spectrum->doubled[pack] |= !IsPaired(grid, f) << place % LANES;
       for (int a = 0; a < grid->axes; a++) spectrum->kinds[pack] |= (f[a] == nyquist[a]) << a;
     }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -139,7 +141,7 @@ PetscErrorCode SpectrumCreate(const Grid *grid, Spectrum **handle) {
 PetscErrorCode SpectrumDestroy(Spectrum **spectrum) {
   PetscFunctionBegin;
   if (!*spectrum) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree2((*spectrum)->kinds, (*spectrum)->scales));
+  PetscCall(PetscFree2((*spectrum)->kinds, (*spectrum)->doubled));
   PetscCall(WorkspaceFree(&(*spectrum)->workspace));
   PetscCall(PetscFree((*spectrum)->paired));
   PetscCall(VecDestroy(&(*spectrum)->partners));

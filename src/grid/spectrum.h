@@ -25,7 +25,8 @@ typedef struct {
   Slab lines;                      /* this rank's */
   int64_t packs;                   /* this rank's */
   uint8_t *kinds;                  /* of each pack */
-  Lanes *scales;                   /* of each pack: 1 or sqrt(2) */
+  uint8_t *doubled;                /* of each pack: the lanes whose conjugates are not stored, one bit each */
+  Lanes scales[1 << LANES];        /* for each such set */
   Workspace workspace;             /* for all the transforms to and from it */
   /* The stored frequencies whose conjugates are stored too. */
   PetscInt *paired;
@@ -60,6 +61,11 @@ typedef double complex (*AxisFunction)(int axis, double cycles, const void *cont
 typedef enum { SPECTRUM_MULTIPLY, SPECTRUM_ADD } SpectrumOperation;
 PetscErrorCode SpectrumCombine(const Spectrum *spectrum, SpectrumOperation operation, AxisFunction function,
                                const void *context, Complexes values[]);
+
+/* 1 or sqrt(2), in each lane. */
+INLINE Lanes PackScale(const Spectrum *spectrum, int64_t pack) {
+  return spectrum->scales[spectrum->doubled[pack]];
+}
 
 INLINE int64_t SpectrumCount(const Spectrum *spectrum) { return spectrum->packs * spectrum->aliases; }
 

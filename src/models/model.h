@@ -40,4 +40,8 @@ typedef struct {
   /* Collective on all ranks, once, before any chain is built: works out what the data decide, such as shifts.
    * The estimate is then made again. May be NULL. */
   PetscErrorCode (*prepare)(void *settings, MPI_Comm comm);
+
+  /* Collective on a chain's ranks, after its last sweep: frees what only sweeps need, to make room for the
+   * output. May be NULL. */
+  PetscErrorCode (*rest)(void *model);
 } Model;

@@ -89,7 +89,7 @@ INLINE void FoldPacks(int P, int K, Pass pass, Column column) {
   Complexes few[FEW_ALIASES], *restrict blurred = P <= FEW_ALIASES ? few : decimation->scratch;
 
   ForEachPack (pack, decimation->spectrum, column) {
-    const Lanes scale = pass.filter.scale / decimation->spectrum->scales[pack.index];
+    const Lanes scale = pass.filter.scale / PackScale(decimation->spectrum, pack.index);
     const Complexes *E = MixingOf(decimation, pack.index);
     for (int64_t a = 0, i = pack.index * P; a < P; a++, i++)
       blurred[a] =
@@ -106,7 +106,7 @@ INLINE void UnfoldPacks(int P, int K, Pass pass, Column column) {
   Complexes few[FEW_ALIASES], *restrict sums = P <= FEW_ALIASES ? few : decimation->scratch, *x = pass.values;
 
   ForEachPack (pack, decimation->spectrum, column) {
-    const Lanes scale = pass.filter.scale * decimation->spectrum->scales[pack.index];
+    const Lanes scale = pass.filter.scale * PackScale(decimation->spectrum, pack.index);
     const Complexes *E = MixingOf(decimation, pack.index);
     for (int a = 0; a < P; a++) sums[a] = SplatComplex(0);
     for (int k = 0; k < K; k++) {
@@ -151,7 +151,7 @@ VECTORISED static void Unramp(const Decimation *decimation, const Complexes from
     for (pack.place = 0; pack.place < spectrum->line_packs; pack.place++, pack.index++)
       for (int k = 0; k < K; k++)
         to[pack.index * K + k] =
-            Scaled(spectrum->scales[pack.index],
+            Scaled(PackScale(spectrum, pack.index),
                    Times(Conjugate(Ramp(decimation, pack, K, k)), from[pack.index * K + k]));
 }
 

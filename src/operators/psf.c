@@ -67,7 +67,7 @@ static PetscErrorCode TransformArray(const Psf *psf, Fourier *fourier, Complexes
   PetscCall(MatMultTranspose(fourier->F, image, transform));
   PetscCall(GetComplexesRead(transform, &coefficients));
   for (int64_t i = 0; i < SpectrumCount(spectrum); i++)
-    transfer[i] = Scaled(sqrt((double)Volume(pixels->cells)) / spectrum->scales[i / spectrum->aliases],
+    transfer[i] = Scaled(sqrt((double)Volume(pixels->cells)) / PackScale(spectrum, i / spectrum->aliases),
                          coefficients[i]);
   PetscCall(RestoreComplexesRead(transform, &coefficients));
   PetscCall(VecDestroy(&image));

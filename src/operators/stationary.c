@@ -12,7 +12,8 @@ PetscErrorCode SecondDifferences(const Spectrum *spectrum, Complexes **values) {
 }
 
 /* In runs of one length, so that each value takes the same instructions on any partition. */
-VECTORISED static void Raise(int64_t count, double p, double stretch, const Complexes second[], Lanes symbol[]) {
+VECTORISED static void Raise(int64_t count, double p, double stretch, const Complexes second[],
+                             Lanes symbol[]) {
   enum { RUN = 64 };
 
   for (int64_t first = 0; first < count; first += RUN) {
@@ -55,7 +56,7 @@ PetscErrorCode StationaryLogDeterminant(const Stationary *stationary, double *va
   for (int64_t i = 0; i < SpectrumCount(spectrum); i++) {
     const Lanes own = Choose(stationary->symbol[i] > 0, stationary->symbol[i], Splat(1));
     const Lanes both =
-        Choose(spectrum->scales[i / spectrum->aliases] > 1, own * own, own); /* with its conjugate */
+        Choose(PackScale(spectrum, i / spectrum->aliases) > 1, own * own, own); /* with its conjugate */
     *value += log(both[0] * both[1] * both[2] * both[3]);
   }
   SumOverRanks(spectrum->grid.comm, 1, value);

@@ -145,7 +145,7 @@ INLINE void SumMoments(int P, const AliasBlocks *blocks, const Decimation *phase
       for (int a = 0; a < P; a++) scratch.x[a] = Conjugate(MixingOf(phases, pack)[p * P + a]);
       BandForward(P, P - 1, scratch.L, scratch.x);
       for (int a = 0; a < P; a++) variance += Power(scratch.x[a]);
-      sums[p] += LaneSum(spectrum->scales[pack] * spectrum->scales[pack] * variance);
+      sums[p] += LaneSum(PackScale(spectrum, pack) * PackScale(spectrum, pack) * variance);
     }
   }
 }
@@ -199,7 +199,7 @@ INLINE void SumEvidence(int P, const AliasBlocks *blocks, double sums[2]) {
     for (int a = 0; a < P; a++) {
       const Lanes root = scratch.L[BandRow(P - 1, a) + a].re, pivot = Choose(root > 0, root * root, Splat(1));
       /* A frequency whose conjugate is not stored counts twice. */
-      ProductTimes(&determinant, Choose(spectrum->scales[pack] > 1, pivot * pivot, pivot));
+      ProductTimes(&determinant, Choose(PackScale(spectrum, pack) > 1, pivot * pivot, pivot));
       roughness += blocks->prior->symbol[pack * P + a] * Power(scratch.x[a]);
     }
   }

@@ -308,10 +308,7 @@ PetscErrorCode BordersFollowFit(Borders borders, FitProgress progress) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BordersRelease(Borders borders) {
-  if (borders->lag) LagReset(borders->lag);
-  return DropLocalSolves(borders);
-}
+PetscErrorCode BordersRelease(Borders borders) { return DropLocalSolves(borders); }
 
 PetscErrorCode BordersBytes(const LocalModel *model, int ranks, double *bytes) {
   double margins[SETS];

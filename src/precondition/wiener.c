@@ -46,7 +46,7 @@ PetscErrorCode WienerDeterminedFraction(Wiener wiener, double *fraction) {
   *fraction = 0;
   for (int64_t i = 0; i < SpectrumCount(spectrum); i++) {
     const Lanes data = DataSymbol(wiener->modulation, weights, i),
-                scale = spectrum->scales[i / spectrum->aliases];
+                scale = PackScale(spectrum, i / spectrum->aliases);
     *fraction += LaneSum(scale * scale * data * Reciprocal(data + prior->symbol[i]));
   }
   SumOverRanks(spectrum->grid.comm, 1, fraction);

@@ -261,6 +261,7 @@ static PetscErrorCode Finish(Sampling *run) {
   const bool finished = run->job->ending == POF_JOB_FINISHED;
 
   PetscFunctionBegin;
+  for (int i = 0; i < run->own_count && run->model.rest; i++) PetscCall(run->model.rest(run->models[i]));
   PetscCall(SamplingSave(run));
   if (finished) PetscCall(SamplingWriteOutputs(run));
   SamplesClose(&run->samples, finished && RankIn(run->comm) == 0);

@@ -1,5 +1,4 @@
 /* What super-resolution adds to a result: a frame, the shifts, the residuals, and warnings about the fit. */
-#include "core/hooks.h"
 #include "models/sr/geometry.h"
 #include "models/sr/marginal.h"
 
@@ -203,12 +202,8 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
   double *residuals;
 
   PetscFunctionBegin;
-  for (Channel *channel = sr->channels; channel < sr->channels + settings->channels;
-       channel++) { /* makes room */
-    PetscCall(SamplerLendVector(channel->posterior.sampler, &(Vec){NULL}));
-    if (channel->borders) PetscCall(BordersRelease(channel->borders));
+  for (const Channel *channel = sr->channels; channel < sr->channels + settings->channels; channel++)
     fell_short = fell_short || (HasSolvedMean(channel) && channel->mean_fell_short);
-  }
   if (fell_short)
     SummaryWarn(result->summary,
                 "CG did not reach the mean, so the image may be off by more than its error bars; " SETTING(

@@ -1,4 +1,5 @@
 /* Building the super-resolution chain: two terms, one sampler, and the list of Gibbs steps. */
+#include "core/hooks.h"
 #include "models/sr/marginal.h"
 
 static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
@@ -85,6 +86,17 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Rest(void *model) {
+  Sr *sr = model;
+
+  PetscFunctionBegin;
+  for (Channel *channel = sr->channels; channel < sr->channels + sr->settings->channels; channel++) {
+    PetscCall(SamplerLendVector(channel->posterior.sampler, &(Vec){NULL}));
+    if (channel->borders) PetscCall(BordersRelease(channel->borders));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Destroy(void **model) {
   Sr *sr = *model;
 
@@ -103,5 +115,5 @@ static PetscErrorCode Destroy(void **model) {
 }
 
 Model SrModel(SrSettings *settings) {
-  return (Model){settings, Build, SrDescribe, Destroy, SrEstimate, ExamineFrames};
+  return (Model){settings, Build, SrDescribe, Destroy, SrEstimate, ExamineFrames, Rest};
 }
