@@ -112,5 +112,5 @@ static PetscErrorCode Destroy(void **model) {
 }
 
 Model FieldModel(FieldSettings *settings) {
-  return (Model){settings, Build, FieldDescribe, Destroy, FieldEstimate, NULL};
+  return (Model){settings, Build, FieldDescribe, Destroy, FieldEstimate, NULL, NULL};
 }

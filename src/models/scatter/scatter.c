@@ -140,5 +140,5 @@ static PetscErrorCode Estimate(const void *settings, int ranks, Footprint *footp
 }
 
 Model ScatterModel(ScatterSettings *settings) {
-  return (Model){settings, Build, ScatterDescribe, Destroy, Estimate, NULL};
+  return (Model){settings, Build, ScatterDescribe, Destroy, Estimate, NULL, NULL};
 }

@@ -102,5 +102,5 @@ static PetscErrorCode Destroy(void **model) {
 }
 
 Model SimModel(SimSettings *settings) {
-  return (Model){settings, Build, SimDescribe, Destroy, SimEstimate, NULL};
+  return (Model){settings, Build, SimDescribe, Destroy, SimEstimate, NULL, NULL};
 }
