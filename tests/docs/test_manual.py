@@ -20,7 +20,7 @@ def test_the_tutorial():
         assert done.returncode == 0, text + done.stderr
         printed += done.stdout
     result = summary("result")
-    assert result["resumed_from"] == 100 and result["converged"] and result["fit"]["holds"]
+    assert 0 < result["resumed_from"] < 100 and result["converged"] and result["fit"]["holds"]
     assert float(re.search(r"([\d.]+)% of the truth", printed)[1]) > 97
     assert not summary("basic")["fit"]["holds"]
 
