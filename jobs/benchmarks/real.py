@@ -110,7 +110,7 @@ def answer(bench: Bench) -> list[Row]:
         seconds.append(time.monotonic() - began)
     (_, std, summary), (_, other_std, _), _ = runs
     alone, log = float(np.mean(seconds[:2])), Path("log1").read_text()
-    stages = [events(log, stage) for stage in ("Set-up", "Sweeps", "Output")]
+    stages = [events(log, stage) for stage in ("Set-up", "Sweeps")]
     names = ("PofRegister", "fit", "field", "PofFFT", "PofBordersBuild", "PofHoleSolve", "PofAliasSolve")
     shares = {name: sum(stage.get(name, (0, 0))[1] for stage in stages) / seconds[1] for name in names}
     return [

@@ -3,6 +3,7 @@
 import math
 import re
 
+import numpy as np
 from bench import PAPER, Bench, Row
 
 OPEN = "--frames 5 --psf gaussian:1"
@@ -39,20 +40,24 @@ def sizes(bench: Bench) -> list[Row]:
     return rows
 
 
+STEPS = [
+    ("The paper's model, 256²", f"--size 256x256 {PAPER}", ""),
+    ("256²", f"--size 256x256 {OPEN}", ""),
+    ("1024²", f"--size 1024x1024 {OPEN}", ""),
+    ("A volume of 48 x 96 x 96", "--size 48x96x96 --factor 1x2x2 --frames 5", ""),
+    ("A blur of 4 pixels, 256²", "--size 256x256 --frames 5 --psf gaussian:4", ""),
+    ("The same, `--model adaptive`", "--size 256x256 --frames 5 --psf gaussian:4", "--model adaptive"),
+    ("`--prior tv`, 256²", f"--size 256x256 {OPEN}", "--prior tv"),
+    ("Half of the pixels masked at random, 256²", f"--size 256x256 {OPEN}", "--mask mask.npy"),
+    ("The same, `--model adaptive`", f"--size 256x256 {OPEN}", "--mask mask.npy --model adaptive"),
+]
+
+
 def steps(bench: Bench) -> list[Row]:
+    np.save("mask.npy", np.random.default_rng(0).integers(0, 2, (5, 128, 128), np.uint8))
     rows = []
-    for side in (256, 1024):
-        for name, model in (("paper's model", PAPER), ("open borders", OPEN)):
-            bench.simulate(f"--size {side}x{side} {model}")
-            counts = [
-                bench.sample("--sweeps 12 --burn-in 8", ranks)["iterations_mean"] for ranks in (1, 2, 4)
-            ]
-            rows.append(Row(f"{side}², {name}, on 1, 2 and 4 ranks", ", ".join(f"{n:.1f}" for n in counts)))
-        run = bench.sample("--prior tv --sweeps 12 --burn-in 9", ranks=2)
-        rows.append(
-            Row(
-                f"{side}², open borders, tv",
-                f"{run['iterations_mean']:.0f}, {run['acceptance']:.0%} accepted",
-            )
-        )
+    for name, frames, options in STEPS:
+        bench.simulate(frames)
+        run = bench.sample(f"--sweeps 16 --burn-in 12 {options}", ranks=2)
+        rows.append(Row(name, f"{run['iterations_mean']:.1f}"))
     return rows

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import own
 from bench import Bench, Row
-from sizes import sizes, steps
 
 Case = Callable[[Bench], list[Row]]
 
@@ -44,8 +43,8 @@ ON_REQUEST: dict[str, Case] = {
     "photographs": imported("real", "photographs"),
     "drizzle": imported("drizzle_peer", "drizzle"),
     "turned": imported("turned", "turned"),
-    "sizes": sizes,
-    "steps": steps,
+    "sizes": imported("sizes", "sizes"),
+    "steps": imported("sizes", "steps"),
 }
 
 

@@ -28,9 +28,8 @@ typedef struct Mapping {
 static Mapping *mappings;
 
 /* Some that were freed wait to be used again, newest first, since new pages cost as much as a pass over them.
- * Before a
- * new one is mapped they are cut down, so they raise the peak by less than LARGEST_SPARE; a job with far
- * larger arrays keeps none. */
+ * They are cut down before a new one is mapped. A job with far larger arrays, where memory counts for more,
+ * keeps none. */
 enum { MOST_SPARE = 16, LARGEST_SPARE = 32 * HUGE_PAGE };
 static Mapping *spare[MOST_SPARE];
 

@@ -24,7 +24,7 @@ double RegistrationBytes(int axes, const Index shape) {
   Index padded;
 
   PaddedShape(shape, padded);
-  return (double)Volume(padded) * (4 * (axes + 2) + 6) *
+  return (double)Volume(padded) * (6 * (axes + 2) + 6) *
          sizeof(double); /* two pictures, two FFTs, and scratch */
 }
 

@@ -203,7 +203,8 @@ void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, json_t *su
                                 JsonNumber(precisions->ess), "greatest_rhat", JsonNumber(precisions->rhat)));
   FILE *file = precisions->reached ? NULL : open_memstream(&faults, &size);
   if (!file) return;
-  if (!isfinite(precisions->std)) fputs("; too few draws differ to tell the field's errors", file);
+  if (!isfinite(precisions->std))
+    fputs("; there are too few distinct draws to tell the field's errors", file);
   if (isfinite(precisions->mean) && precisions->mean > MEAN_ERROR)
     fprintf(file, "; the mean is uncertain by %.2f standard deviations (%g is asked)", precisions->mean,
             MEAN_ERROR);
@@ -221,6 +222,6 @@ void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, json_t *su
               " sweeps before it had converged%s. %s with a greater " SETTING("max-sweeps") ".",
               sweeps, faults,
               precisions->drifted ? "It was still drifting when burn-in ended, so start again"
-                                  : "Go on by " SETTING("resume") ",");
+                                  : "Go on by " SETTING("resume"));
   free(faults);
 }

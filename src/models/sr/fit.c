@@ -62,18 +62,15 @@ static bool IsNoiseDue(int round, const Progress *progress) {
 static PetscErrorCode Redraw(const Channel *channel, int round, bool rebuild, Progress *progress) {
   const PofStream stream = StreamOf(round, DRAW);
   const double ratio = log(*channel->prior->gamma / *channel->noise->gamma);
+  const double later = IsNoiseDue(round, progress) ? FAIRLY : ROUGHLY;
+  const bool stale = progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO;
 
   PetscFunctionBegin;
-  rebuild =
-      rebuild ||
-      (round < 3 && (progress->change > STALE_NOISE || fabs(ratio - progress->built_ratio) > STALE_RATIO));
+  rebuild = rebuild || (round < 3 && stale);
   if (rebuild) progress->built_ratio = ratio, progress->change = 0;
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, rebuild ? FIT_MOVED : FIT_NEAR));
-  PetscCall(Approach(channel, &stream,
-                     round < STATIONARY_ROUNDS     ? CLOSELY
-                     : IsNoiseDue(round, progress) ? FAIRLY
-                                                   : ROUGHLY,
-                     channel->posterior.x, NULL));
+  PetscCall(
+      Approach(channel, &stream, round < STATIONARY_ROUNDS ? CLOSELY : later, channel->posterior.x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,9 +151,8 @@ static PetscErrorCode FitFrames(Channel *channel, PofSweep sweep, int round, Pro
     progress->change += change;
     progress->next_noise = round + 1 + (change < STILL_NOISE ? REST : 0);
   }
-  if (round == 0)
-    PetscCall(Redraw(channel, round, change > STILL_NOISE / 4,
-                     progress)); /* spikes left in x would whiten its spectrum */
+  /* Spikes left in x would whiten its spectrum, and each that was dropped leaves a hole. */
+  if (round == 0) PetscCall(Redraw(channel, round, change > STILL_NOISE / 4, progress));
   if (channel->settings->fits_shifts && round > 0 &&
       (round == progress->rounds - 1 || round >= progress->next_motion)) {
     PetscCall(RefineMotion(channel, &moved));
