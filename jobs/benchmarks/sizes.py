@@ -58,6 +58,6 @@ def steps(bench: Bench) -> list[Row]:
     rows = []
     for name, frames, options in STEPS:
         bench.simulate(frames)
-        run = bench.sample(f"--sweeps 16 --burn-in 12 {options}", ranks=2)
+        run = bench.sample(f"--sweeps 16 --burn-in 12 {options}")
         rows.append(Row(name, f"{run['iterations_mean']:.1f}"))
     return rows

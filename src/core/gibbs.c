@@ -142,7 +142,9 @@ PetscErrorCode PofGibbsSetMomentsHook(PofGibbs gibbs, Vec v, PofMomentsHook hook
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void GibbsSetIndependent(PofGibbs gibbs, const double *error) { gibbs->fields[gibbs->field_count - 1].error = error; }
+void GibbsSetIndependent(PofGibbs gibbs, const double *error) {
+  gibbs->fields[gibbs->field_count - 1].error = error;
+}
 
 PetscErrorCode PofGibbsAddSetting(PofGibbs gibbs, const char *name, const char *value) {
   GibbsSetting *setting;
@@ -201,7 +203,8 @@ PetscErrorCode GibbsReserve(PofGibbs gibbs, int64_t sweeps) {
     GibbsScalars *scalars = &gibbs->scalars[i];
     if (scalars->role != POF_STATE)
       PetscCall(PetscRealloc(gibbs->trace_capacity * scalars->count * sizeof(double), &scalars->trace));
-    for (int64_t j = before * scalars->count; scalars->aside && j < gibbs->trace_capacity * scalars->count; j++)
+    for (int64_t j = before * scalars->count; scalars->aside && j < gibbs->trace_capacity * scalars->count;
+         j++)
       scalars->trace[j] = NAN;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

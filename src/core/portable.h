@@ -10,7 +10,8 @@
 #define ShellOperation(function) ((void (*)(void))(function))
 #endif
 
-/* Compiles a static function for AVX-512 and AVX2 as well as for the baseline; the loader picks one on each host. */
+/* Compiles a static function for AVX-512 and AVX2 as well as for the baseline; the loader picks one on each
+ * host. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)

@@ -66,8 +66,9 @@ INLINE int64_t GibbsFieldSize(const GibbsField *field) {
 /* Adds a trace that no step depends on and no result shows. A checkpoint may lack it, and it is then NaN. */
 PetscErrorCode GibbsAddAside(PofGibbs gibbs, const char *name, int count, double values[]);
 
-/* Says of the field last added that its law is frozen from the start, so that its draws are independent, and that
- * its hook gives the mean exactly. The hook also leaves the relative error of the standard deviations here. */
+/* Says of the field last added that its law is frozen from the start, so that its draws are independent, and
+ * that its hook gives the mean exactly. The hook also leaves the relative error of the standard deviations
+ * here. */
 void GibbsSetIndependent(PofGibbs gibbs, const double *error);
 
 /* Moves the end of a burn-in that no sweep has passed. */

@@ -48,7 +48,8 @@ typedef struct {
 
 static PetscErrorCode StartField(const PofSweep *sweep, void *context) {
   const DrawStep *step = context;
-  return step->sampler->starts_by_proposal ? PETSC_SUCCESS : PofSamplerSolve(step->sampler, &sweep->stream, step->x, NULL);
+  return step->sampler->starts_by_proposal ? PETSC_SUCCESS
+                                           : PofSamplerSolve(step->sampler, &sweep->stream, step->x, NULL);
 }
 
 static PetscErrorCode DrawField(const PofSweep *sweep, void *context) {

@@ -68,6 +68,7 @@ PetscErrorCode GridCreateVec(const Grid *grid, int components, Vec *v);
 /* Refuses a vector too long for this PETSc's indices. */
 PetscErrorCode RequireIndexable(double length);
 
-/* The least length of at least `least` that FFTW transforms quickly; and nearly as quickly, which is often less. */
+/* The least length of at least `least` that FFTW transforms quickly; and nearly as quickly, which is often
+ * less. */
 int64_t FastLength(int64_t least);
 int64_t CloseLength(int64_t least);

@@ -74,7 +74,8 @@ static PetscErrorCode Smooth(const Grid *pixels, double width, double values[]) 
 /* The halves' difference, scaled to be as noisy as the mean square and relative to the variance. */
 static double Chance(const Squares *squares, const double variances[], int64_t i) {
   const double *n = squares->counts;
-  return (squares->sums[0][i] / n[0] - squares->sums[1][i] / n[1]) * sqrt(n[0] * n[1]) / (n[0] + n[1]) / variances[i];
+  return (squares->sums[0][i] / n[0] - squares->sums[1][i] / n[1]) * sqrt(n[0] * n[1]) / (n[0] + n[1]) /
+         variances[i];
 }
 
 /* Adds one scale, and to `followed` the covariance of that with each pixel's own noise. */
@@ -103,7 +104,8 @@ static PetscErrorCode AddScale(const Squares *squares, Scale scale, double varia
 
 /* If the answer and the halves are off by the shares e, a and b, then E e^2 = E (a - e)(b - e) + E e (a + b).
  * `terms` comes with half of the last. */
-static PetscErrorCode EstimateError(const Squares *squares, const double variances[], double terms[], double *error) {
+static PetscErrorCode EstimateError(const Squares *squares, const double variances[], double terms[],
+                                    double *error) {
   const Grid *pixels = squares->pixels;
   const double count = (double)Volume(pixels->cells);
   double mean = 0, scatter = 0, window = 1;
@@ -133,7 +135,8 @@ PetscErrorCode EstimateVariances(const Squares *squares, double variances[], dou
   PetscCall(SetLevels(squares, variances));
   if (squares->counts[0] == 0 || squares->counts[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(GridLocalSize(squares->pixels), &followed));
-  for (size_t s = 0; s < PETSC_STATIC_ARRAY_LENGTH(SCALES); s++) PetscCall(AddScale(squares, SCALES[s], variances, followed));
+  for (size_t s = 0; s < PETSC_STATIC_ARRAY_LENGTH(SCALES); s++)
+    PetscCall(AddScale(squares, SCALES[s], variances, followed));
   PetscCall(EstimateError(squares, variances, followed, error));
   PetscCall(PetscFree(followed));
   PetscFunctionReturn(PETSC_SUCCESS);

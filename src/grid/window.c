@@ -9,7 +9,8 @@ static PetscErrorCode CreateRows(const Grid *grid, int components, int64_t first
   PetscInt *wanted;
 
   PetscFunctionBegin;
-  *window = (Window){.first = first, .rows = count, .row_size = GridRowSize(grid) * components, .components = components};
+  *window = (Window){
+      .first = first, .rows = count, .row_size = GridRowSize(grid) * components, .components = components};
   PetscCall(PetscMalloc1(count * window->row_size, &window->values));
   PetscCallMPI(MPI_Type_contiguous((int)window->row_size, MPI_DOUBLE, &window->row));
   PetscCallMPI(MPI_Type_commit(&window->row));
@@ -86,8 +87,8 @@ VECTORISED static void SumTaps(Taps taps, int64_t length, double to[restrict]) {
 }
 
 /* Along the first axis, a strip of the rows at a time, so that all that the taps read stays in cache. */
-static PetscErrorCode CorrelateRows(const Grid *grid, Edge edge, int64_t low, int count, const double weights[],
-                                    Taps taps, double values[]) {
+static PetscErrorCode CorrelateRows(const Grid *grid, Edge edge, int64_t low, int count,
+                                    const double weights[], Taps taps, double values[]) {
   const int64_t size = GridRowSize(grid), strip = 1536;
   Window window;
 

@@ -30,7 +30,7 @@ typedef struct {
   int own_count, chain_count; /* of chains: on this rank, and in all */
   const PofGibbs *own;
   int64_t sweeps;
-  int lacks_asides; /* the file that is loaded */
+  int lacks_asides;  /* the file that is loaded */
   int entry_count;   /* in each chain */
   Entry *entries;    /* [own chain][entry] */
   uint64_t *digests; /* [chain][entry] */
@@ -297,7 +297,8 @@ static PetscErrorCode ReadHeader(Checkpoint *checkpoint, hid_t *file) {
   RequireIntact(intact, path, "its fingerprint");
   const GibbsScalars *s;
   for (int i = 0; (s = GibbsScalarsAt(checkpoint->own[0], i)); i++)
-    if (s->aside && !AttributeRead(*file, CheckpointKey(0, "scalars", s->name, 0).text, "digest", H5T_NATIVE_UINT64, &digest))
+    if (s->aside && !AttributeRead(*file, CheckpointKey(0, "scalars", s->name, 0).text, "digest",
+                                   H5T_NATIVE_UINT64, &digest))
       checkpoint->lacks_asides = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,7 @@ struct NoiseData {
   NoiseSettings settings;
   NoiseForm form;
   Mat H;
-  Vec x, data, given; /* the weights as given, if a kind changes them */
+  Vec x, data, given;       /* the weights as given, if a kind changes them */
   Vec predicted, residuals; /* during a round of the fit: H x, and room for m less that */
   PofTerm term;
   void *states[MAX_NOISE_KINDS]; /* each kind's own, zeroed at first */

@@ -36,7 +36,8 @@ static PetscErrorCode MeasureDensity(Noise noise, const double weights[], double
   ForEachCell (i, &frame) {
     const int64_t cell = GridOffset(&layout->grid, i);
     if (i[last] + step >= frame.cells[last]) continue;
-    const double *here = weights + EntryOf(layout, 0, cell), *next = weights + EntryOf(layout, 0, cell + step);
+    const double *here = weights + EntryOf(layout, 0, cell),
+                 *next = weights + EntryOf(layout, 0, cell + step);
     for (int k = 0; k < K; k++) {
       const bool present = here[k * layout->run] > 0;
       pairs[k] += present;
@@ -237,7 +238,8 @@ static PetscErrorCode MeasureChange(Noise noise, Vec old_mean, Vec old_weights, 
   ForEachEntry (&form->layout, i, k) {
     const double greater = PetscMax(w[0][i], w[1][i]);
     if (greater == 0) continue;
-    sums[0] += NoisePrecision(form, k) * greater * PetscSqr(m[1][i] - m[0][i]) + PetscSqr((w[1][i] - w[0][i]) / greater);
+    sums[0] += NoisePrecision(form, k) * greater * PetscSqr(m[1][i] - m[0][i]) +
+               PetscSqr((w[1][i] - w[0][i]) / greater);
     sums[1]++;
   }
   for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(i ? form->mean : old_mean, &m[i]));

@@ -47,7 +47,8 @@ void TorusShape(const Optics *optics, Index cells) {
     cells[a] = optics->seen[a];
     if (!optics->open || n == 1) continue;
     const double half_gap = fmin(1.25 * cbrt(n), optics->snug ? SNUG_GAP / 2 : INFINITY);
-    const double pixels = fmax((optics->axes == 2 ? 2 : 1) * (ReachOf(optics, a) + half_gap), optics->gaps[a]);
+    const double pixels =
+        fmax((optics->axes == 2 ? 2 : 1) * (ReachOf(optics, a) + half_gap), optics->gaps[a]);
     cells[a] = (optics->snug ? CloseLength : FastLength)((int64_t)ceil(SpanOf(optics, a) + pixels / d));
   }
 }

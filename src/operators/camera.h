@@ -13,8 +13,9 @@ typedef struct {
   double *shifts; /* [k * axes + a], in frame pixels */
   double
       gaps[POF_MAX_AXES]; /* the least width of that margin, in field pixels, where the scene asks for one */
-  bool snug; /* the prior is fitted to the step across the margin, which therefore need not grow with the field */
-  Index extent;           /* the image, in cells; zeros for a frame's shape */
+  bool snug;    /* the prior is fitted to the step across the margin, which therefore need not grow with the
+                   field */
+  Index extent; /* the image, in cells; zeros for a frame's shape */
   Motion *motions; /* onto the image's cells; NULL if the frames only shift, else the shifts follow these */
 } Optics;
 

@@ -80,8 +80,10 @@ INLINE void MultiplyBlocks(int P, const AliasBlocks *blocks, const Complexes x[r
   }
 }
 
-/* Gauss's elimination of one pack's blocks, on v as it goes. It takes no roots, unlike a factor that is kept. */
-INLINE void Eliminate(int P, const AliasBlocks *blocks, int64_t pack, Complexes A[restrict], Complexes v[restrict]) {
+/* Gauss's elimination of one pack's blocks, on v as it goes. It takes no roots, unlike a factor that is kept.
+ */
+INLINE void Eliminate(int P, const AliasBlocks *blocks, int64_t pack, Complexes A[restrict],
+                      Complexes v[restrict]) {
   const Complexes *G = blocks->gram + blocks->frames->spectrum->kinds[pack] * P * P;
   const Complexes *h = blocks->frames->transfer + pack * P;
   const Lanes *symbol = blocks->prior->symbol + pack * P;
@@ -112,8 +114,10 @@ INLINE void Eliminate(int P, const AliasBlocks *blocks, int64_t pack, Complexes 
   }
 }
 
-INLINE void SolveBlocks(int P, const AliasBlocks *blocks, bool add, const Complexes y[restrict], Complexes x[restrict]) {
-  Complexes few[FEW_ALIASES * (FEW_ALIASES + 1)], *A = P <= FEW_ALIASES ? few : blocks->scratch, *v = A + P * P;
+INLINE void SolveBlocks(int P, const AliasBlocks *blocks, bool add, const Complexes y[restrict],
+                        Complexes x[restrict]) {
+  Complexes few[FEW_ALIASES * (FEW_ALIASES + 1)], *A = P <= FEW_ALIASES ? few : blocks->scratch,
+                                                  *v = A + P * P;
 
   for (int64_t pack = 0; pack < blocks->packs.count; pack++, x += P, y += P) {
     for (int a = 0; a < P; a++) v[a] = Copied(y[a]);
@@ -125,11 +129,13 @@ INLINE void SolveBlocks(int P, const AliasBlocks *blocks, bool add, const Comple
 
 typedef enum { MULTIPLY, SOLVE, SOLVE_AND_ADD } Operation;
 
-VECTORISED static void ApplyBlocks(AliasBlocks blocks, Operation operation, const Complexes in[], Complexes out[]) {
+VECTORISED static void ApplyBlocks(AliasBlocks blocks, Operation operation, const Complexes in[],
+                                   Complexes out[]) {
   if (operation == MULTIPLY) {
     WithAliasCount(blocks.frames->spectrum->aliases, MultiplyBlocks, &blocks, in, out);
   } else {
-    WithAliasCount(blocks.frames->spectrum->aliases, SolveBlocks, &blocks, operation == SOLVE_AND_ADD, in, out);
+    WithAliasCount(blocks.frames->spectrum->aliases, SolveBlocks, &blocks, operation == SOLVE_AND_ADD, in,
+                   out);
   }
 }
 
@@ -148,6 +154,10 @@ static PetscErrorCode Apply(const AliasBlocks *blocks, Operation operation, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y) { return Apply(blocks, MULTIPLY, x, y); }
+PetscErrorCode AliasMultiply(const AliasBlocks *blocks, Vec x, Vec y) {
+  return Apply(blocks, MULTIPLY, x, y);
+}
 PetscErrorCode AliasSolve(const AliasBlocks *blocks, Vec y, Vec x) { return Apply(blocks, SOLVE, y, x); }
-PetscErrorCode AliasSolveAdd(const AliasBlocks *blocks, Vec y, Vec x) { return Apply(blocks, SOLVE_AND_ADD, y, x); }
+PetscErrorCode AliasSolveAdd(const AliasBlocks *blocks, Vec y, Vec x) {
+  return Apply(blocks, SOLVE_AND_ADD, y, x);
+}

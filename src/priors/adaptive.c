@@ -59,7 +59,8 @@ static PetscErrorCode Recentre(const Grid *pixels, bool onto_pixels, double valu
   PetscCall(HaloCreate(&edges, 1, &halo));
   PetscCall(HaloFill(&halo, values));
   PetscCall(PetscMalloc1(size, &copy));
-  for (int64_t i = onto_pixels ? rows - 1 : 0; i >= 0 && i < rows; i += sign) { /* toward the rows yet to change */
+  for (int64_t i = onto_pixels ? rows - 1 : 0; i >= 0 && i < rows;
+       i += sign) { /* toward the rows yet to change */
     PetscCall(PetscArraycpy(copy, values + i * size, size));
     AverageRow(pixels->cells[1], sign, copy, HaloRow(&halo, i + sign), values + i * size);
   }
@@ -151,10 +152,12 @@ static PetscErrorCode ChooseWindow(Prior prior, const PriorFit *fit, double loca
 }
 
 /* A pixel's directions are the lanes. An isotropic field has the same energy in each. */
-VECTORISED static void WeighDirections(int64_t size, const Lanes energies[], Lanes weights[], double variances[], double scales[]) {
+VECTORISED static void WeighDirections(int64_t size, const Lanes energies[], Lanes weights[],
+                                       double variances[], double scales[]) {
   for (int64_t i = 0; i < size; i++) {
     const double total = LaneSum(weights[i]);
-    const Lanes shares = weights[i] + total * ISOTROPY / DIRECTIONS, inverses = total / shares, w = inverses * inverses;
+    const Lanes shares = weights[i] + total * ISOTROPY / DIRECTIONS, inverses = total / shares,
+                w = inverses * inverses;
     const double unit = DIRECTIONS / LaneSum(w), expected = LaneSum(w * shares);
     variances[i] = LaneSum(w * energies[i]) / expected;
     scales[i] = expected * unit;
@@ -163,8 +166,10 @@ VECTORISED static void WeighDirections(int64_t size, const Lanes energies[], Lan
 }
 
 /* weights = next / unit, or a step beyond that from where they were, in their logarithm. */
-VECTORISED static void StepWeights(int64_t count, const double next[], double unit, bool beyond, double weights[restrict]) {
-  for (int64_t i = 0; i < count && beyond; i++) weights[i] = (OVER_RELAXATION - 1) * log(next[i] / (unit * weights[i]));
+VECTORISED static void StepWeights(int64_t count, const double next[], double unit, bool beyond,
+                                   double weights[restrict]) {
+  for (int64_t i = 0; i < count && beyond; i++)
+    weights[i] = (OVER_RELAXATION - 1) * log(next[i] / (unit * weights[i]));
   for (int64_t i = 0; i < count && beyond; i++) weights[i] = next[i] / unit * exp(weights[i]);
   for (int64_t i = 0; i < count && !beyond; i++) weights[i] = next[i] / unit;
 }
@@ -182,7 +187,8 @@ static PetscErrorCode FitDirections(Prior prior, double weights[], double varian
   PetscCall(PetscMalloc1(GridLocalSize(&prior->pixels), &scales));
   PetscCall(PetscArraycpy(weights, own->energies, GridLocalSize(&edges)));
   PetscCall(GridSmooth(&edges, EDGE_WRAPS, (double[]){wider, wider, 0}, weights));
-  WeighDirections(GridLocalSize(&prior->pixels), (const Lanes *)own->energies, (Lanes *)weights, variances, scales);
+  WeighDirections(GridLocalSize(&prior->pixels), (const Lanes *)own->energies, (Lanes *)weights, variances,
+                  scales);
   PetscCall(GridSmooth(&prior->pixels, EDGE_WRAPS, (double[]){window, window, 0}, variances));
   for (int64_t i = 0; i < GridLocalSize(&prior->pixels); i++) variances[i] *= scales[i];
   PetscCall(PetscFree(scales));

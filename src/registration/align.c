@@ -4,7 +4,9 @@
 #include "registration/pair.h"
 
 enum { GAIN = STEP_NUMBERS, OFFSET, UNKNOWNS, MOST_STEPS = 25 };
-enum { AMPLE_PIXELS = 100000 }; /* a larger picture, which is blurred, says all that it has in every other one */
+enum {
+  AMPLE_PIXELS = 100000
+}; /* a larger picture, which is blurred, says all that it has in every other one */
 static const double OUTLYING = 4;       /* mean absolute residuals, at which a pixel's weight is halved */
 static const double SETTLED = 3e-3;     /* pixels, at the finest level; the others stop at ten times this */
 static const double SCENE_AREA = 25;    /* pixels of a picture that count as one */
@@ -31,7 +33,8 @@ typedef struct {
   double gain, offset, scale, likeness, trust;
 } Estimate;
 
-VECTORISED static Sums TakeSums(const Level *target, const Level *moving, const Estimate *now, bool with_scatter) {
+VECTORISED static Sums TakeSums(const Level *target, const Level *moving, const Estimate *now,
+                                bool with_scatter) {
   const Point centre = CentreOf(moving->shape);
   const Picture *own = &moving->picture;
   Sums sums = {0};

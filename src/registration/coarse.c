@@ -100,7 +100,9 @@ PetscErrorCode MatchCoarsely(const Canvas *canvas, const Fft *reference, Fft *mo
     chance[0] += PetscSqr(here.score) * here.share;
     chance[1]++;
     /* The rest can only lower the merit, and is costly. */
-    if (!(here.score > 0 && (canvas->robust ? independent * PetscSqr(here.score) / 2 : here.score) > best.merit)) continue;
+    if (!(here.score > 0 &&
+          (canvas->robust ? independent * PetscSqr(here.score) / 2 : here.score) > best.merit))
+      continue;
     double merit = here.score * pow(here.share, OVERLAP_PREFERENCE);
     here.penalty = 0.75 * grid->axes * log1p(distance / 4); /* minus the log prior: far shifts are many */
     if (canvas->robust) merit = independent * PetscSqr(merit) / 2 - here.penalty;

@@ -101,7 +101,8 @@ VECTORISED static PetscErrorCode KeepDetail(const Grid *grid, Picture *picture) 
     PetscCall(GridCorrelate(grid, a, EDGE_IS_ZERO, -HAZE_REACH, 2 * HAZE_REACH + 1, taps, weights));
   for (int64_t i = 0; i < size; i++) weights[i] = trust[i] * TrustAt(weights[i]);
   PetscCall(MaskedMean(grid, weights, weights, 1, &usual_density));
-  for (int64_t i = 0; i < size; i++) trust[i] = weights[i] < trust[i] * usual_density ? weights[i] / usual_density : trust[i];
+  for (int64_t i = 0; i < size; i++)
+    trust[i] = weights[i] < trust[i] * usual_density ? weights[i] / usual_density : trust[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,8 +125,7 @@ PetscErrorCode PicturePrepare(const Canvas *canvas, Picture *picture) {
   PetscCall(MaskedMean(grid, mask, density, 1, &usual_density));
   for (int64_t i = 0; i < size; i++) {
     smooth[i] = density[i] > 0 && variance > 0 ? smooth[i] / density[i] / sqrt(variance) : 0;
-    if (mask[i] > 0 && density[i] < usual_density)
-      picture->trust[i] = TrustAt(density[i] / usual_density);
+    if (mask[i] > 0 && density[i] < usual_density) picture->trust[i] = TrustAt(density[i] / usual_density);
   }
   if (canvas->robust) PetscCall(KeepDetail(grid, picture));
   for (int a = 0; a < grid->axes; a++) {

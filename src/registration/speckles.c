@@ -29,8 +29,10 @@ static double Surroundings(const Window *window, const Grid *grid, const Index i
 /* The same for the inner pixels of an image's row, whose four neighbours are all there; NaN if one is not. */
 VECTORISED static void SurroundRow(int64_t n, int distance, const double row[], double medians[restrict]) {
   for (int64_t j = distance; j < n - distance; j++) {
-    const double a = row[j - distance], b = row[j + distance], c = row[j - distance * n], d = row[j + distance * n];
-    const double low = PetscMax(PetscMin(a, b), PetscMin(c, d)), high = PetscMin(PetscMax(a, b), PetscMax(c, d));
+    const double a = row[j - distance], b = row[j + distance], c = row[j - distance * n],
+                 d = row[j + distance * n];
+    const double low = PetscMax(PetscMin(a, b), PetscMin(c, d)),
+                 high = PetscMin(PetscMax(a, b), PetscMax(c, d));
     medians[j] = (low + high) / 2 + 0 * (a + b + c + d);
   }
 }
@@ -66,9 +68,11 @@ static PetscErrorCode Departures(const Grid *grid, int distance, Picture *pictur
     const double *own = window->values + (row + distance) * n;
     if (grid->axes == 2 && grid->cells[0] > 1) SurroundRow(n, distance, own, medians);
     for (int64_t j = 0; j < n; j++) {
-      const bool done = grid->axes == 2 && grid->cells[0] > 1 && j >= distance && j < n - distance && !isnan(medians[j]);
+      const bool done =
+          grid->axes == 2 && grid->cells[0] > 1 && j >= distance && j < n - distance && !isnan(medians[j]);
       if (!done && !isnan(own[j]))
-        medians[j] = Surroundings(window, grid, (Index){grid->rows.first + row, j / grid->cells[2], j % grid->cells[2]}, distance);
+        medians[j] = Surroundings(
+            window, grid, (Index){grid->rows.first + row, j / grid->cells[2], j % grid->cells[2]}, distance);
       medians[j] = own[j] - medians[j];
     }
   }

@@ -23,7 +23,8 @@ static PetscErrorCode TryToLoad(Sampling *run, const char *name, bool *loaded, F
   PetscFunctionBegin;
   PetscCallMPI(MPI_Bcast(&exists, 1, MPI_INT, 0, run->comm));
   if (!exists) PetscFunctionReturn(PETSC_SUCCESS);
-  int64_t burn_in = RankIn(run->comm) == 0 && !OptionGiven(run->options, "burn-in") ? CheckpointBurnIn(path.text) : -1;
+  int64_t burn_in =
+      RankIn(run->comm) == 0 && !OptionGiven(run->options, "burn-in") ? CheckpointBurnIn(path.text) : -1;
   PetscCallMPI(MPI_Bcast(&burn_in, 1, MPI_INT64_T, 0, run->comm));
   if (burn_in >= 0) PetscCall(SetBurnIn(run, burn_in)); /* it may have grown since the checkpoint before */
   PetscCall(PetscPushErrorHandler(FailureRecord, &failure));
@@ -50,8 +51,8 @@ static PetscErrorCode Resume(Sampling *run, bool *loaded) {
   if (!*loaded) PetscFunctionReturn(PETSC_SUCCESS);
   run->resumed_from = GibbsSweeps(run->chains[0]);
   Require(run->resumed_from <= run->sweeps,
-          SETTING("%s") " %" PRId64 " is fewer than the %" PRId64 " that %s already holds", LimitName(run), run->sweeps,
-          run->resumed_from, run->folder.path);
+          SETTING("%s") " %" PRId64 " is fewer than the %" PRId64 " that %s already holds", LimitName(run),
+          run->sweeps, run->resumed_from, run->folder.path);
   if (damage.code)
     PetscCall(SamplingWarn(run, Spelt("%s/%s is damaged, so the run went back to the checkpoint before it.",
                                       run->folder.path, NEWEST)));
@@ -72,12 +73,14 @@ static PetscErrorCode Notify(Sampling *run, PofJobEventKind kind, PetscBool *sto
   if (run->stops_itself && event.sweep > run->burn_in) PrecisionsView(&run->precisions, text, sizeof text);
   if (run->stops_itself) event.text = text;
   if (run->stops_itself)
-    event.sweeps = (int64_t)fmin(fmax((double)run->burn_in + run->precisions.needed, (double)event.sweep), (double)run->sweeps);
+    event.sweeps = (int64_t)fmin(fmax((double)run->burn_in + run->precisions.needed, (double)event.sweep),
+                                 (double)run->sweeps);
   return JobNotify(run->job, event, stop);
 }
 
 static PetscErrorCode OpenSamples(Sampling *run) {
-  return SamplesOpen(run->comm, run->folder.path, run->keep_every, run->sharing.chains, run->chains[0], &run->samples);
+  return SamplesOpen(run->comm, run->folder.path, run->keep_every, run->sharing.chains, run->chains[0],
+                     &run->samples);
 }
 
 /* Between sweeps, a run that stops itself may lengthen its burn-in, to half its limit at most, or end. */
@@ -87,10 +90,12 @@ static PetscErrorCode Review(Sampling *run) {
   bool settled = true;
 
   PetscFunctionBegin;
-  if (run->finds_burn_in && done == run->burn_in && 4 * done <= run->sweeps) PetscCall(HaveSettled(chains, &settled));
+  if (run->finds_burn_in && done == run->burn_in && 4 * done <= run->sweeps)
+    PetscCall(HaveSettled(chains, &settled));
   if (!settled) PetscCall(SetBurnIn(run, 2 * done));
   if (!settled && run->folder.path) PetscCall(OpenSamples(run)); /* they are marked with the burn-in */
-  if (!run->stops_itself || !(IsMeasuredAt(done - run->burn_in) || done == run->sweeps)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!run->stops_itself || !(IsMeasuredAt(done - run->burn_in) || done == run->sweeps))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasurePrecisions(chains, &run->precisions));
   if (run->precisions.reached) run->sweeps = done;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -142,7 +147,8 @@ PetscErrorCode SamplingBegin(Sampling *run) {
   PetscFunctionBegin;
   if (OptionGiven(run->options, "resume")) PetscCall(Resume(run, &loaded));
   if (!loaded) ReportStage("solving for the start");
-  if (!loaded && run->finds_burn_in) PetscCall(SetBurnIn(run, PetscMin(FirstBurnIn(run->chains[0]), run->sweeps / 2)));
+  if (!loaded && run->finds_burn_in)
+    PetscCall(SetBurnIn(run, PetscMin(FirstBurnIn(run->chains[0]), run->sweeps / 2)));
   run->precisions = FirstPrecisions(run->chains[0]);
   PetscCall(InEachGroup(run, StartChains));
   PetscCall(Notify(run, POF_JOB_READY, NULL));

@@ -75,7 +75,9 @@ static PetscErrorCode SumNormals(Channel *channel, int count, Normal normals[]) 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static double RadiusOf(const Optics *optics) { return hypot((double)optics->seen[0], (double)optics->seen[1]) / 2; }
+static double RadiusOf(const Optics *optics) {
+  return hypot((double)optics->seen[0], (double)optics->seen[1]) / 2;
+}
 
 PetscErrorCode MeasureMotions(Channel *channel, int count, double motions[]) {
   const Optics *optics = &channel->camera.optics;
