@@ -117,6 +117,7 @@ def against_nifty(bench: Bench) -> list[Row]:
     measured = (
         f"{ours['acceptance'] * seconds / ours['seconds_per_sweep']:.0f} times the draws a second "
         f"({ours['iterations_mean']:.0f} CG steps in {ours['seconds_per_sweep'] * 1e3:.0f} ms, "
-        f"and {steps} in {seconds:.1f} s); the means differ by {apart:.3f} sd, and the spreads are as {spread:.3f}"
+        f"and {steps} in {seconds:.1f} s); "
+        f"the means differ by {apart:.3f} sd, and the spreads are as {spread:.3f}"
     )
     return [Row(f"Open borders and a mask, {SIDE}², against NIFTy {nifty.__version__}", measured)]

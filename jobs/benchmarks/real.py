@@ -1,4 +1,4 @@
-"""What sr gives with no model option, and how soon: on satellite passes against their truth, and on photographs."""
+"""What sr gives with no model option, and how soon: on satellite passes, and on photographs."""
 
 import json
 import os
@@ -97,7 +97,7 @@ def photographs(bench: Bench) -> list[Row]:
 
 
 def answer(bench: Bench) -> list[Row]:
-    """From start to finish, for six frames of a mirrored photograph, with the motion and the noise unknown."""
+    """From start to finish, for six frames of a mirrored photograph, of which only the blur is known."""
     np.save("scene.npy", np.pad(scene("astronaut"), 416, "symmetric"))
     bench.simulate("scene.npy --frames 6 --psf gaussian:1 --gamma-n 1 --max-shift 2")
     with h5py.File("frames.h5") as simulated:

@@ -1,4 +1,4 @@
-"""`--sweeps auto`: where it stops, that it does not bias the answer, and that a checkpoint keeps its course."""
+"""`--sweeps auto`: where it stops, that it is unbiased, and that a checkpoint keeps its course."""
 
 import shutil
 
@@ -12,7 +12,7 @@ SIZE = 24
 
 
 def smoothing(noise=4.0):
-    """A smooth signal seen once, with its roughness unknown; and the mean, variance and gamma by quadrature."""
+    """A signal of unknown roughness, seen once; and its mean, variance and gamma by quadrature."""
     rng, D = np.random.default_rng(0), gradient(SIZE)
     y = np.cumsum(rng.normal(size=SIZE)) + rng.normal(size=SIZE) / np.sqrt(noise)
     words = f"sample --term matrix={save('H', sparse.eye(SIZE))},mean={save('y', y)},precision={noise}"

@@ -1,4 +1,4 @@
-"""The adaptive model's error map from a few draws, against dense algebra; and `--sweeps auto` on each route."""
+"""The error map from a few draws, against dense algebra; and `--sweeps auto` on each route."""
 
 import dense
 import h5py
