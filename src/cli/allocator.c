@@ -27,10 +27,9 @@ typedef struct Mapping {
 
 static Mapping *mappings;
 
-/* Some that were freed wait to be used again, newest first, since new pages cost as much as a pass over them.
- * They are cut down before a new one is mapped. A job with far larger arrays, where memory counts for more,
- * keeps none. */
-enum { MOST_SPARE = 16, LARGEST_SPARE = 32 * HUGE_PAGE };
+/* A few that were freed wait to be used again, since new pages cost as much as a pass over them. They are all
+ * given back before any new one is mapped, so they hardly raise the peak. */
+enum { MOST_SPARE = 6, SPARE_BYTES = 24 * HUGE_PAGE };
 static Mapping *spare[MOST_SPARE];
 
 static void Unmap(Mapping **mapping) {
@@ -40,23 +39,14 @@ static void Unmap(Mapping **mapping) {
 }
 
 static void *Reuse(size_t size, bool clear) {
-  Mapping **best = NULL;
-  size_t kept = size;
-
-  for (Mapping **slot = spare; slot < spare + MOST_SPARE; slot++)
-    if (*slot && (*slot)->size >= size && (*slot)->size < 2 * size &&
-        (!best || (*slot)->size < (*best)->size))
-      best = slot;
-  if (best) {
-    (*best)->next = mappings, mappings = *best, *best = NULL;
+  for (Mapping **slot = spare; slot < spare + MOST_SPARE; slot++) {
+    if (!*slot || (*slot)->size < size || (*slot)->size > size + size / 16) continue;
+    (*slot)->next = mappings, mappings = *slot, *slot = NULL;
     return clear ? memset(mappings->array, 0, size) : mappings->array;
   }
-  for (int i = 0; i < MOST_SPARE; i++) {
-    if (spare[i] && kept + spare[i]->size > LARGEST_SPARE) Unmap(&spare[i]);
-    kept += spare[i] ? spare[i]->size : 0;
-  }
+  for (int i = 0; i < MOST_SPARE; i++) Unmap(&spare[i]);
 #ifdef M_TRIM_THRESHOLD
-  if (size > LARGEST_SPARE) malloc_trim(0); /* a sparse factor leaves much free within the heap */
+  if (size > SPARE_BYTES / 2) malloc_trim(0); /* a sparse factor leaves much free within the heap */
 #endif
   return NULL;
 }
@@ -103,13 +93,13 @@ static PetscErrorCode Release(void *memory, PETSC_UNUSED int line, PETSC_UNUSED 
 
   if (!mapping) return free(memory), PETSC_SUCCESS;
   *link = mapping->next;
-  for (const Mapping *used = mappings; used && mapping; used = used->next)
-    if (used->size > LARGEST_SPARE) Unmap(&mapping);
-  int slot = 0;
-  while (slot < MOST_SPARE - 1 && spare[slot]) slot++;
-  Unmap(&spare[slot]);
-  memmove(spare + 1, spare, slot * sizeof(Mapping *));
+  Unmap(&spare[MOST_SPARE - 1]);
+  memmove(spare + 1, spare, (MOST_SPARE - 1) * sizeof(Mapping *));
   spare[0] = mapping;
+  for (size_t i = 0, kept = 0; i < MOST_SPARE; i++) {
+    if (spare[i] && kept + spare[i]->size > SPARE_BYTES) Unmap(&spare[i]);
+    kept += spare[i] ? spare[i]->size : 0;
+  }
   return PETSC_SUCCESS;
 }
 
