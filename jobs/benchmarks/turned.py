@@ -29,7 +29,7 @@ def save_frames(degrees: float) -> None:
 
 
 def sample(bench: Bench, ranks: int, options: str = "") -> Summary:
-    return estimate(bench, f"frames.npy --psf gaussian:1 --sweeps 10 --burn-in 6 {options}".split(), ranks)[2]
+    return estimate(bench, f"frames.npy --psf gaussian:1 --sweeps 4 --burn-in 1 {options}".split(), ranks)[2]
 
 
 def memory(bench: Bench, ranks: int, run: Summary) -> str:
