@@ -142,7 +142,8 @@ PetscErrorCode PofGibbsSetMomentsHook(PofGibbs gibbs, Vec v, PofMomentsHook hook
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void GibbsSetIndependent(PofGibbs gibbs, const double *error) {
+void GibbsSetMapError(PofGibbs gibbs, const double *error, bool independent) {
+  gibbs->fields[gibbs->field_count - 1].independent = independent;
   gibbs->fields[gibbs->field_count - 1].error = error;
 }
 

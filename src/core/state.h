@@ -26,7 +26,8 @@ typedef struct {
   PofMoments moments;
   PofMomentsHook hook;
   void *context;
-  const double *error; /* see GibbsSetIndependent */
+  const double *error; /* see GibbsSetMapError */
+  bool independent;
 } GibbsField;
 
 typedef struct {
@@ -66,10 +67,10 @@ INLINE int64_t GibbsFieldSize(const GibbsField *field) {
 /* Adds a trace that no step depends on and no result shows. A checkpoint may lack it, and it is then NaN. */
 PetscErrorCode GibbsAddAside(PofGibbs gibbs, const char *name, int count, double values[]);
 
-/* Says of the field last added that its law is frozen from the start, so that its draws are independent, and
- * that its hook gives the mean exactly. The hook also leaves the relative error of the standard deviations
- * here. */
-void GibbsSetIndependent(PofGibbs gibbs, const double *error);
+/* Says where the field last added keeps the relative error of the standard deviations that its hook gives.
+ * `independent` says that its law is frozen from the start, so that its draws are independent, and that the
+ * hook gives the mean exactly. */
+void GibbsSetMapError(PofGibbs gibbs, const double *error, bool independent);
 
 /* Moves the end of a burn-in that no sweep has passed. */
 PetscErrorCode GibbsSetBurnIn(PofGibbs gibbs, int64_t burn_in);

@@ -1,1 +1,1 @@
-program_sources += files('fft.c', 'grid.c', 'spectrum.c', 'transform.c', 'variance_map.c', 'window.c')
+program_sources += files('cholesky.c', 'fft.c', 'grid.c', 'spectrum.c', 'transform.c', 'variance_map.c', 'window.c')

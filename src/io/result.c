@@ -73,6 +73,12 @@ PetscErrorCode ResultAddImage(Result *result, const char *name, int axes, const 
   return AddImage(result, &(Image){name, 0, axes, shape, channels, H5T_IEEE_F32LE, source, context, true});
 }
 
+PetscErrorCode ResultAddLike(Result *result, const char *name, int field, PixelSource source, void *context) {
+  const GibbsField *like = GibbsFieldAt(result->gibbs, field);
+  return AddImage(result,
+                  &(Image){name, 0, like->axes, like->shape, 1, H5T_IEEE_F64LE, source, context, true});
+}
+
 PetscErrorCode ResultAddArray(Result *result, const char *name, int axes, const int64_t shape[],
                               int64_t first, int64_t count, const double values[]) {
   PetscFunctionBegin;
@@ -111,8 +117,8 @@ static PetscErrorCode ReadMoment(const Result *result, int chain, int field, int
 }
 
 /* Pools the chains, which are equally long. Either output may be NULL. */
-static PetscErrorCode Pool(const Result *result, int field, int64_t first, int64_t count, double mean[],
-                           double std[]) {
+PetscErrorCode ResultGetMomentsOf(const Result *result, int field, int64_t first, int64_t count,
+                                  double mean[], double std[]) {
   const int channels = GibbsChannels(result->gibbs, field), chains = result->samples->chain_count;
   const double length = (double)(GibbsSweeps(result->gibbs) - GibbsBurnIn(result->gibbs));
   double *own_mean, *own_scatter, *centre, *scatter;
@@ -140,7 +146,7 @@ static PetscErrorCode Pool(const Result *result, int field, int64_t first, int64
 
 PetscErrorCode ResultGetMoments(const Result *result, int64_t first, int64_t count, double mean[],
                                 double std[]) {
-  return Pool(result, 0, first, count, mean, std);
+  return ResultGetMomentsOf(result, 0, first, count, mean, std);
 }
 
 typedef struct {
@@ -151,8 +157,8 @@ typedef struct {
 
 static PetscErrorCode MomentSource(void *context, int64_t first, int64_t count, double values[]) {
   const Moment *moment = context;
-  return Pool(moment->result, moment->field, first, count, moment->std ? NULL : values,
-              moment->std ? values : NULL);
+  return ResultGetMomentsOf(moment->result, moment->field, first, count, moment->std ? NULL : values,
+                            moment->std ? values : NULL);
 }
 
 static PetscErrorCode SampleSource(void *context, int64_t first, int64_t count, double values[]) {

@@ -49,6 +49,9 @@ typedef PetscErrorCode (*PixelSource)(void *context, int64_t first, int64_t coun
 PetscErrorCode ResultAddImage(Result *result, const char *name, int axes, const int64_t shape[], int channels,
                               PixelSource source, void *context);
 
+/* Collective. Adds an array of doubles with the shape of the field of this number. */
+PetscErrorCode ResultAddLike(Result *result, const char *name, int field, PixelSource source, void *context);
+
 /* Collective. Adds an array of doubles, of which this rank gives `count`, perhaps none, from number `first`.
  */
 PetscErrorCode ResultAddArray(Result *result, const char *name, int axes, const int64_t shape[],
@@ -62,6 +65,10 @@ PetscErrorCode ResultAddNumbers(Result *result, const char *name, int axes, cons
 /* The pooled mean and standard deviation of the first field, as a PixelSource gives them. */
 PetscErrorCode ResultGetMoments(const Result *result, int64_t first, int64_t count, double mean[],
                                 double std[]);
+
+/* The same for the field of this number. */
+PetscErrorCode ResultGetMomentsOf(const Result *result, int field, int64_t first, int64_t count,
+                                  double mean[], double std[]);
 
 /* Collective. The mean of each of a trace's first `count` components after burn-in, over all chains. */
 PetscErrorCode ResultGetMeans(const Result *result, const char *name, int count, double means[]);

@@ -2,3 +2,4 @@ program_sources += files('data_term.c', 'decimation.c', 'differences.c', 'fourie
 program_sources += files('matern.c', 'matern_root.c', 'matern_variance.c', 'refinement.c', 'sites.c')
 program_sources += files('camera.c', 'compose.c', 'fractional.c', 'modulation.c')
 program_sources += files('motion.c', 'turned_blur.c', 'warp.c')
+program_sources += files('covariance.c', 'embedding.c')

@@ -47,11 +47,12 @@ PetscErrorCode ProbesAdd(PofGibbs gibbs, Probes *probes) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int64_t FirstBurnIn(PofGibbs gibbs) { return GibbsFieldAt(gibbs, 0)->error ? 0 : FIRST_BURN_IN; }
+int64_t FirstBurnIn(PofGibbs gibbs) { return GibbsFieldAt(gibbs, 0)->independent ? 0 : FIRST_BURN_IN; }
 
 Precisions FirstPrecisions(PofGibbs gibbs) {
   return (Precisions){.std = INFINITY,
-                      .needed = GibbsFieldAt(gibbs, 0)->error ? FEWEST_KEPT : 0.5 / PetscSqr(STD_ERROR)};
+                      .needed =
+                          GibbsFieldAt(gibbs, 0)->independent ? FEWEST_KEPT : 0.5 / PetscSqr(STD_ERROR)};
 }
 
 /* Each is an eighth later than the last, so measuring costs little and a run overshoots little. */
@@ -162,13 +163,13 @@ PetscErrorCode MeasurePrecisions(ChainSet chains, Precisions *found) {
   bool settled = true;
 
   PetscFunctionBegin;
-  *found = (Precisions){.independent = field->error, .ess = INFINITY, .rhat = 1};
+  *found = (Precisions){.independent = field->independent, .ess = INFINITY, .rhat = 1};
   PetscCall(MeasureParameters(chains, GibbsBurnIn(gibbs), GibbsSweeps(gibbs), found));
   PetscCall(HaveSettled(chains, &settled));
   found->drifted = !settled;
-  if (found->independent) PetscCall(AskModels(chains, &found->std));
-  else if (field->hook)
+  if (field->hook && !field->independent)
     found->mean = 1 / sqrt(found->ess), found->std = found->mean / 2; /* at the very most */
+  if (field->error) PetscCall(AskModels(chains, &found->std));
   for (int index = 0; (scalars = GibbsScalarsAt(gibbs, index)); index++)
     if (scalars->aside) PetscCall(MeasureProbes(chains, index, found));
   const double kept = (double)(GibbsSweeps(gibbs) - GibbsBurnIn(gibbs));

@@ -16,7 +16,7 @@ enum { PROBES = 32 }; /* pixels whose draws stand for the field's */
 typedef struct {
   bool reached;
   bool drifted;        /* to the end of burn-in */
-  bool independent;    /* see GibbsSetIndependent */
+  bool independent;    /* see GibbsSetMapError */
   double mean, std;    /* in standard deviations, and as a share of them; root mean squares over the field */
   double ess, rhat;    /* of the parameters that are worst in each */
   const char *slowest; /* the parameter with the least ESS, or NULL if none counts */

@@ -1,8 +1,36 @@
 #include "models/field/gridded.h"
 
+/* -99, 9999, -999.25 and the like; the ends of the 16- and 32-bit integers; and whatever is beyond 1e19. */
+static bool LooksLikeCode(double value) {
+  const double size = fabs(value);
+
+  if (size < 99) return false;
+  for (double power = 100; power < 2e9; power *= 10)
+    if (size >= power - 1 && size < power) return true;
+  return size == 32767 || size == 32768 || size == 65535 || size == 2147483647 || size == 2147483648 ||
+         size > 1e19;
+}
+
+void StatisticsAdd(Statistics *statistics, double value) {
+  statistics->count++;
+  statistics->least = fmin(statistics->least, value);
+  statistics->greatest = fmax(statistics->greatest, value);
+  if ((value >= statistics->ordinary[0] && value <= statistics->ordinary[1]) || LooksLikeCode(value)) return;
+  statistics->ordinary[0] = fmin(statistics->ordinary[0], value);
+  statistics->ordinary[1] = fmax(statistics->ordinary[1], value);
+}
+
+double StatisticsSentinel(const Statistics *statistics) {
+  const double low = statistics->ordinary[0], high = statistics->ordinary[1], span = high - low;
+
+  if (!(span >= 0)) return NAN;
+  if (statistics->least < low - span || (statistics->least < 0 && low >= 0)) return statistics->least;
+  return statistics->greatest > high + span ? statistics->greatest : NAN;
+}
+
 PetscErrorCode GriddedOpen(const char *name, Gridded *file) {
   PetscFunctionBegin;
-  *file = (Gridded){.shape = {1, 1, 1}};
+  *file = (Gridded){.shape = {1, 1, 1}, .missing = NAN};
   PetscCall(StackOpen(1, &name, &file->values));
   const StackInfo *info = StackGetInfo(file->values);
   const int stacked = info->frames > 1;
@@ -47,8 +75,32 @@ PetscErrorCode GriddedRead(const Gridded *file, Slab rows, double values[]) {
     PetscCall(ReadRows(file, file->mask, rows, mask));
   }
   for (int64_t i = 0; i < count; i++)
-    if (!isfinite(values[i]) || (mask && (mask[i] == 0 || isnan(mask[i])))) values[i] = NAN;
+    if (!isfinite(values[i]) || values[i] == file->missing || values[i] == (float)file->missing ||
+        (mask && (mask[i] == 0 || isnan(mask[i]))))
+      values[i] = NAN;
   PetscCall(PetscFree(mask));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int64_t NearestCell(const Gridded *file, int axis, const double at[]) {
+  return PetscClipInterval(llround(at[axis]), 0, file->shape[axis] - 1);
+}
+
+PetscErrorCode GriddedSample(const Gridded *file, PetscInt count, int width, int column, double records[]) {
+  PetscInt *rows, *order;
+  double *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(count, &rows, count, &order, file->shape[1] * file->shape[2], &values));
+  for (PetscInt i = 0; i < count; i++)
+    rows[i] = (PetscInt)NearestCell(file, 0, records + (int64_t)i * width), order[i] = i;
+  PetscCall(PetscSortIntWithArray(count, rows, order));
+  for (PetscInt i = 0; i < count; i++) {
+    double *record = records + (int64_t)order[i] * width;
+    if (i == 0 || rows[i] != rows[i - 1]) PetscCall(GriddedRead(file, (Slab){rows[i], 1}, values));
+    record[column] = values[NearestCell(file, 1, record) * file->shape[2] + NearestCell(file, 2, record)];
+  }
+  PetscCall(PetscFree3(rows, order, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,11 +122,14 @@ static PetscErrorCode MeasureRows(const Gridded *file, Slab rows, Statistics *st
 
 PetscErrorCode GriddedMeasure(MPI_Comm comm, const Gridded *file, Statistics *statistics) {
   PetscFunctionBegin;
-  *statistics = (Statistics){.least = INFINITY, .greatest = -INFINITY};
+  *statistics = StatisticsEmpty();
   CallTogether(comm, MeasureRows(file, SlabOf(file->shape[0], RankIn(comm), SizeOf(comm)), statistics));
   SumOverRanks(comm, 1, &statistics->count);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &statistics->least, 1, MPI_DOUBLE, MPI_MIN, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &statistics->greatest, 1, MPI_DOUBLE, MPI_MAX, comm));
+  for (int i = 0; i < 2; i++)
+    PetscCallMPI(
+        MPI_Allreduce(MPI_IN_PLACE, &statistics->ordinary[i], 1, MPI_DOUBLE, i ? MPI_MAX : MPI_MIN, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &statistics->digest, 1, MPI_UINT64_T, MPI_SUM, comm));
   statistics->digest += (uint64_t)(file->shape[1] << 32 | file->shape[2]); /* a reshaped array is another */
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,80 +1,23 @@
-/* What is decided before anything is allocated: the torus, the solver and the memory. */
-#include "models/field/chain.h"
-#include "precondition/multigrid.h"
-
-/* Cells up to which one factor, for a whole run, beats multigrid; by the number of axes. */
-static const double QUICK_TO_FACTOR[] = {[2] = 4e4, [3] = 4e3};
-
-/* Condition numbers of A beyond which rounding spoils its factor, and even its product. */
-static const double FACTOR_LIMIT = 1e12, PRODUCT_LIMIT = 1e22;
+/* What either route decides before anything is allocated. */
+#include "models/field/field.h"
 
 static const double LEAST_NOISE = 1e-6; /* as a part of the field's spread */
-
-/* A length that FFTW likes, and that halves down to between `coarsest` and twice that. */
-static int64_t TorusLength(int64_t least, int64_t coarsest) {
-  int64_t unit = 2;
-
-  while (2 * unit * coarsest <= least) unit *= 2;
-  return unit * FastLength((least + unit - 1) / unit);
-}
-
-/* The margin brings the correlation between opposite borders below 1%. */
-static PetscErrorCode LayOutTorus(FieldSettings *settings) {
-  const Layout *layout = &settings->layout;
-  const double smoothness = settings->order - layout->axes / 2.0;
-  double cells = 1;
-
-  PetscFunctionBegin;
-  settings->form = (MaternForm){settings->order, .stationary = !settings->range_map.values};
-  PetscCall(PetscArraycpy(settings->torus, layout->shape, POF_MAX_AXES));
-  for (int a = 0; a < layout->axes; a++) {
-    const double range = settings->range[a] / fabs(layout->spacing[a]) * settings->ranges.greatest;
-    const double least = (double)layout->shape[a] + ceil((smoothness < 1 ? 2.3 : 2.05) * range) + 1;
-    cells *= least;
-    Require(cells < 1e16,
-            "a range of %.3g cells is too long; " SETTING("range") " is in the units of " SETTING("spacing"),
-            range);
-    if (!settings->periodic) settings->torus[a] = TorusLength((int64_t)least, layout->axes == 2 ? 16 : 8);
-    settings->form.conductance[a] = PetscSqr(range) / (8 * smoothness); /* 1 / kappa^2 */
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ChooseSolver(FieldSettings *settings) {
-  const int axes = settings->layout.axes;
-  const double *conductance = settings->form.conductance, cells = (double)Volume(settings->torus);
-  const double condition = pow(1 + 4 * (conductance[0] + conductance[1] + conductance[2]), settings->order);
-  const bool is_free = settings->data.count == 0,
-             complete = !settings->points && settings->data.count == cells;
-  const bool circulant = settings->form.stationary && (is_free || complete);
-  const bool fixed = is_free || (settings->gamma_n.fixed && settings->gamma_x.fixed);
-
-  PetscFunctionBegin;
-  Require(condition < PRODUCT_LIMIT,
-          "at this smoothness, the range spans too many cells for double precision; use a coarser grid");
-  Require(settings->solver != SOLVER_FFT || circulant,
-          SETTING("solver") " fft needs one range everywhere, and either no data or a whole "
-                            "image with " SETTING("boundary") " periodic");
-  Require(settings->solver != SOLVER_CHOLESKY || condition < 100 * FACTOR_LIMIT,
-          SETTING("solver") " cholesky loses all its digits at this range and smoothness; use multigrid");
-  if (settings->solver != SOLVER_AUTO) PetscFunctionReturn(PETSC_SUCCESS);
-  if (circulant) settings->solver = SOLVER_FFT;
-  else if (fixed && cells <= QUICK_TO_FACTOR[axes] && condition < FACTOR_LIMIT)
-    settings->solver = SOLVER_CHOLESKY;
-  else settings->solver = SOLVER_MULTIGRID;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode CheckData(const FieldSettings *settings) {
   const Statistics *data = &settings->data;
   const double spread = (data->greatest - data->least) / 2, gamma_x = settings->gamma_x.fixed;
-  const bool sampled = !gamma_x || !settings->gamma_n.fixed;
-  const double deviation = gamma_x ? 1 / sqrt(gamma_x) : spread;
+  const bool sampled = !gamma_x || !settings->gamma_n.fixed || !settings->range[0];
+  const double deviation = gamma_x ? 1 / sqrt(gamma_x) : settings->logarithm ? 1 : spread;
 
   PetscFunctionBegin;
-  Require(data->count > 0, "%s has no usable pixel", settings->data_name);
+  Require(data->count > 0, "%s has no usable %s", settings->data_name,
+          settings->points.path ? "row" : "pixel");
+  Require(!settings->logarithm || data->least > 0,
+          "%s holds %.6g, and " SETTING("transform") " log needs positive values; see " SETTING("missing"),
+          settings->data_name, data->least);
   Require(!sampled || (data->count > 2 && spread > 0),
-          "%s has %s, too little to learn from; give " SETTING("std") " and " SETTING("noise"),
+          "%s has %s, too little to learn from; give " SETTING("range") ", " SETTING("std") " and " SETTING(
+              "noise"),
           settings->data_name, data->count > 2 ? "one value throughout" : "under three values");
   Require(spread < 1e60 && (spread > 1e-60 || !sampled), "%s has values from %.6g to %.6g; change their unit",
           settings->data_name, data->least, data->greatest);
@@ -83,71 +26,30 @@ static PetscErrorCode CheckData(const FieldSettings *settings) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FieldPlan(MPI_Comm comm, FieldSettings *settings) {
-  const Gridded *map = &settings->range_map;
-
+PetscErrorCode FieldPlan(MPI_Comm comm, FieldSettings *settings, Model *model) {
   PetscFunctionBegin;
-  settings->ranges = (Statistics){.least = 1, .greatest = 1};
-  if (map->values) {
-    PetscCall(GriddedMeasure(comm, map, &settings->ranges));
-    Require(settings->ranges.count == (double)Volume(map->shape) && settings->ranges.least > 0,
-            SETTING("range-map") " %s must hold a positive range at every pixel", GriddedName(map));
-    Require(settings->ranges.greatest <= 1e4 * settings->ranges.least,
-            SETTING("range-map") " %s runs from %.6g to %.6g; ranges can differ 10000-fold at most",
-            GriddedName(map), settings->ranges.least, settings->ranges.greatest);
-  }
   if (settings->image.values) PetscCall(GriddedMeasure(comm, &settings->image, &settings->data));
+  else settings->data = settings->points.statistics;
   if (settings->data_name) PetscCall(CheckData(settings));
-  PetscCall(LayOutTorus(settings));
-  PetscCall(ChooseSolver(settings));
+  for (int k = 0; k < settings->map_count; k++)
+    PetscCall(GriddedMeasure(comm, &settings->maps[k], &settings->map_statistics[k]));
+  PetscCall(settings->spectral ? SpectralPlan(settings) : SpdePlan(comm, settings));
+  *model = settings->spectral ? SpectralModel(settings) : SpdeModel(settings);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The doubles in a sparse Q on so many cells, its copies and its factor by nested dissection. */
-static double FactorSize(int axes, int order, double cells) {
-  const double stencil = axes == 2 ? 2 * order * (order + 1) + 1 : 4 * pow(order + 0.7, 3) / 3;
-  const double fill = order * order * (axes == 2 ? 3 * log2(cells) : 12 * cbrt(cells));
-  return cells * (6 * stencil + fmin(fill, cells));
-}
-
-PetscErrorCode FieldEstimate(const void *context, int ranks, Footprint *footprint) {
-  const FieldSettings *settings = context;
-  const int axes = settings->layout.axes, order = settings->order, components = order % 2 ? axes + 1 : 1;
-  const int64_t *shape = settings->layout.shape, *cells = settings->torus,
-                rows = SlabOf(cells[0], 0, ranks).count;
-  const Grid torus = GridMake(MPI_COMM_SELF, axes, cells, NULL);
-  const double slab = (double)rows * (double)GridRowSize(&torus),
-               share = fmin(1, (double)rows / (double)shape[0]);
-  const double sites = settings->data.count * share;
+void FieldDescribePlan(const FieldSettings *settings, int ranks, const char *solver, Footprint *footprint) {
+  const int64_t *cells = settings->torus, rows = SlabOf(cells[0], 0, ranks).count;
   char sizes[2][80];
 
-  PetscFunctionBegin;
-  /* x, e and eta; three of CG; the mass and three of scratch; the rows of M; the image and its moments. */
-  double doubles =
-      (10 + components + (components > 1) * (axes + 1)) * slab + 3 * share * (double)Volume(shape);
-  if (settings->data_name)
-    doubles += 2 * slab + (settings->points ? 4 * settings->data.count : 0) + 12 * sites;
-  if (isnan(settings->mean)) doubles += 2 * slab;
-  if (settings->solver == SOLVER_FFT) doubles += 1.5 * slab;
-  if (settings->solver == SOLVER_CHOLESKY) doubles += FactorSize(axes, order, (double)Volume(cells)) / ranks;
-  if (settings->solver ==
-      SOLVER_MULTIGRID) { /* two of the accept test, six of the smoother, and coarse grids */
-    doubles += (8 + 10.0 / ((1 << axes) - 1)) * slab +
-               FactorSize(axes, order, MultigridCoarsest(&torus, settings->form));
-    if (settings->points) doubles += 20 * pow(order + 1.5, axes) * fmin(sites, slab / 4); /* their factors */
-  }
-  footprint->bytes = doubles * sizeof(double);
-  footprint->longest_vector = (double)Volume(cells) * components;
   footprint->busy_ranks = (cells[0] + rows - 1) / rows;
   for (int i = 0; i < 2; i++) {
-    const int64_t *n = i ? cells : shape;
-    snprintf(sizes[i], sizeof sizes[i], axes == 2 ? "%.0f x %.0f" : "%.0f x %.0f x %.0f", (double)n[0],
-             (double)n[1], (double)n[2]);
+    const int64_t *n = i ? cells : settings->layout.shape;
+    snprintf(sizes[i], sizeof sizes[i], settings->layout.axes == 2 ? "%.0f x %.0f" : "%.0f x %.0f x %.0f",
+             (double)n[0], (double)n[1], (double)n[2]);
   }
   snprintf(footprint->layout, sizeof footprint->layout,
            "field:   %s, given %.0f values\ngrid:    %s, %" PRId64 " unknowns\nslabs:   %" PRId64
            " of up to %" PRId64 " rows\nsolver:  %s\n",
-           sizes[0], settings->data.count, sizes[1], Volume(cells), footprint->busy_ranks, rows,
-           SolverName(settings->solver));
-  PetscFunctionReturn(PETSC_SUCCESS);
+           sizes[0], settings->data.count, sizes[1], Volume(cells), footprint->busy_ranks, rows, solver);
 }

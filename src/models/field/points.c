@@ -1,27 +1,14 @@
 #include "models/field/points.h"
 
-#include "io/formats/table.h"
+PetscErrorCode PointsRead(const char *path, SurveyRequest request, Points *points) {
+  *points = (Points){path, .request = request};
+  return SurveyRead(path, request, &points->survey);
+}
 
-#include <strings.h>
-
-/* The one column that is no axis, or that has the name asked for. Row numbers with no name do not count. */
-static PetscErrorCode FindValues(const Table *table, const char *path, const char *name, int axes,
-                                 const int columns[], int *found) {
-  int candidates = 0;
-
+PetscErrorCode PointsDestroy(Points *points) {
   PetscFunctionBegin;
-  Require(table->names || !name, SETTING("column") " %s: %s has no header", name, path);
-  for (int column = 0; column < table->columns; column++) {
-    bool fits = !table->names || (name ? !strcasecmp(table->names[column], name) : *table->names[column]);
-    for (int a = 0; a < axes; a++) fits &= column != columns[a];
-    if (fits) *found = column;
-    candidates += fits;
-  }
-  Require(!name || candidates == 1, SETTING("column") " %s: %s has %s of that name, beside the coordinates",
-          name, path, candidates ? "several columns" : "no column of numbers");
-  Require(
-      candidates == 1, "%s has %d columns of numbers beside its %d coordinates; %s", path, candidates, axes,
-      candidates && table->names ? "name the values with " SETTING("column") : "give one, for the values");
+  PetscCall(SurveyDestroy(&points->survey));
+  PetscCall(PetscFree(points->list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,46 +20,39 @@ static PetscErrorCode Locate(const Layout *layout, int a, double coordinate, con
   PetscFunctionBegin;
   *at = (coordinate - first) / layout->spacing[a];
   if (fabs(*at - round(*at)) < rounding) *at = round(*at) + 0.0; /* and not -0 */
-  Require(*at >= -0.5 - rounding && *at <= (double)layout->shape[a] - 0.5 + rounding,
+  Require(!(*at < -0.5 - rounding || *at > (double)layout->shape[a] - 0.5 + rounding),
           "%s line %" PRId64 ": %c = %.10g is off the grid, whose cells are centred from %.10g "
           "to %.10g; see " SETTING("size") ", " SETTING("origin") " and " SETTING("spacing"),
           path, line, "xyz"[layout->axes - 1 - a], coordinate, first, last);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Convert(const Table *table, const char *path, const char *name, const Layout *layout,
-                              Point points[], Statistics *statistics) {
-  const char *header = layout->axes == 2 ? "x,y,value" : "x,y,z,value";
-  int columns[POF_MAX_AXES], values = 0;
-  bool named;
+PetscErrorCode PointsPlace(Points *points, const Layout *layout) {
+  const Survey *survey = &points->survey;
+  Statistics *statistics = &points->statistics;
 
   PetscFunctionBegin;
-  Require(table->columns > layout->axes, "%s has %d column%s of numbers; points need %s", path,
-          table->columns, table->columns == 1 ? "" : "s", header);
-  PetscCall(TableFindAxes(table, path, layout->axes, columns, &named));
-  Require(named || !table->names, "%s has a header that names no axis; call the columns %s", path, header);
-  PetscCall(FindValues(table, path, name, layout->axes, columns, &values));
-  for (int64_t i = 0; i < table->rows; i++) {
-    const double *row = table->values + i * table->columns;
+  if (!points->path) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!points->list) PetscCall(PetscCalloc1(survey->count, &points->list));
+  *statistics = StatisticsEmpty();
+  for (int64_t i = 0; i < survey->count; i++) {
+    const double *row = survey->rows + i * SurveyWidth(survey);
+    Point *point = &points->list[i];
     for (int a = 0; a < layout->axes; a++)
-      PetscCall(Locate(layout, a, row[columns[a]], path, table->lines[i], &points[i].at[a]));
-    points[i].value = row[values];
-    StatisticsAdd(statistics, row[values]);
+      PetscCall(Locate(layout, a, row[a], points->path, survey->lines[i], &point->at[a]));
+    point->value = points->request.sites_only ? 0 : row[layout->axes];
+    StatisticsAdd(statistics, point->value);
+    statistics->digest +=
+        Digest((survey->count + i) * MOST_COVARIATES, survey->covariates, PointsCovariates(points, i));
   }
-  statistics->digest = Digest(0, table->rows * (POF_MAX_AXES + 1), (const double *)points);
+  statistics->digest += Digest(0, survey->count * (POF_MAX_AXES + 1), (const double *)points->list);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PointsRead(const char *path, const char *column, const Layout *layout, Point **points,
-                          Statistics *statistics) {
-  Table table;
+int PointsCompare(const void *first, const void *second) {
+  const double *a = first, *b = second;
 
-  PetscFunctionBegin;
-  *statistics = (Statistics){0};
-  PetscCall(TableRead(path, layout->axes + 1, &table));
-  PetscCall(PetscCalloc1(table.rows, points));
-  const PetscErrorCode code = Convert(&table, path, column, layout, *points, statistics);
-  PetscCall(TableDestroy(&table));
-  PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (int i = 0; i <= POF_MAX_AXES; i++)
+    if (a[i] != b[i]) return a[i] < b[i] ? -1 : 1;
+  return 0;
 }

@@ -120,7 +120,7 @@ PetscErrorCode AddSolvedMean(Channel *channel, PofGibbs gibbs) {
   PetscCall(GridCreateVec(grid, 1, image));
   PetscCall(PofGibbsAddField(gibbs, "image", grid->axes, grid->cells, *image));
   PetscCall(PofGibbsSetMomentsHook(gibbs, *image, MomentsAboutCentre, channel));
-  GibbsSetIndependent(gibbs, &scatter->state.error);
+  GibbsSetMapError(gibbs, &scatter->state.error, true);
   for (int i = 0; i < 2; i++) {
     PetscCall(GridCreateVec(grid, 1, &scatter->halves[i]));
     PetscCall(PofGibbsAddVector(gibbs, name, scatter->halves[i]));

@@ -1,7 +1,7 @@
-/* One chain of the field model: its parts, and what joins them. */
+/* One chain on the SPDE's sparse precision: its parts, and what joins them. */
 #pragma once
 
-#include "models/field/observations.h"
+#include "models/field/spde/observations.h"
 
 typedef struct {
   const FieldSettings *settings;
@@ -22,5 +22,5 @@ PetscErrorCode ReadMasses(const FieldChain *chain, double masses[]);
 PetscErrorCode FieldAddStart(FieldChain *chain, PofGibbs gibbs);
 
 /* describe.c, which is collective, and plan.c */
-PetscErrorCode FieldDescribe(void *context, Result *result);
-PetscErrorCode FieldEstimate(const void *context, int ranks, Footprint *footprint);
+PetscErrorCode SpdeDescribe(void *context, Result *result);
+PetscErrorCode SpdeEstimate(const void *context, int ranks, Footprint *footprint);

@@ -1,5 +1,5 @@
 /* From a map of ranges to the mass of a Matern prior, on the whole torus. */
-#include "models/field/chain.h"
+#include "models/field/spde/chain.h"
 
 /* Where a cell of the torus takes its range from. Across the margin, the range goes smoothly from that of the
  * map's last pixel to that of its first, whose share this returns. */

@@ -1,5 +1,5 @@
 /* Starting the precisions of a conditional field, and moving them faster than plain Gibbs steps do. */
-#include "models/field/chain.h"
+#include "models/field/spde/chain.h"
 
 /* The default priors are Jeffreys', cut off where a variance falls below this part of the data's. Without the
  * cut the posterior is improper, since data never rule out that there is no noise, or no field. */

@@ -1,4 +1,4 @@
-#include "models/field/observations.h"
+#include "models/field/spde/observations.h"
 
 struct ObservedSites {
   SiteDataForm form;
@@ -6,14 +6,6 @@ struct ObservedSites {
   Vec x, y;
   Vec readings; /* scratch, of the size of y */
 };
-
-static int ComparePoints(const void *first, const void *second) {
-  const double *a = first, *b = second;
-
-  for (int i = 0; i <= POF_MAX_AXES; i++)
-    if (a[i] != b[i]) return a[i] < b[i] ? -1 : 1;
-  return 0;
-}
 
 /* The points in this rank's rows. Sorted, they come in one global order on any number of ranks. */
 static PetscErrorCode OwnPoints(const FieldSettings *settings, const Grid *torus, Point **own,
@@ -23,12 +15,12 @@ static PetscErrorCode OwnPoints(const FieldSettings *settings, const Grid *torus
   PetscFunctionBegin;
   PetscCall(PetscMalloc1((size_t)settings->data.count, own));
   for (int64_t i = 0; i < (int64_t)settings->data.count; i++) {
-    Point point = settings->points[i];
+    Point point = settings->points.list[i];
     if (point.at[0] < 0) point.at[0] += (double)torus->cells[0];
     if (point.at[0] >= (double)rows.first && point.at[0] < (double)(rows.first + rows.count))
       (*own)[(*count)++] = point;
   }
-  qsort(*own, *count, sizeof **own, ComparePoints);
+  qsort(*own, *count, sizeof **own, PointsCompare);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,7 +89,7 @@ PetscErrorCode SiteDataCreate(const FieldSettings *settings, const MaternPriorFo
   PetscFunctionBegin;
   PetscCall(PetscNew(&data));
   *handle = data;
-  *data = (struct ObservedSites){{.count = settings->data.count}, settings->points, .x = x};
+  *data = (struct ObservedSites){{.count = settings->data.count}, settings->points.path, .x = x};
   SiteDataForm *form = &data->form;
   CallTogether(torus->comm, (data->scattered ? OwnPoints : OwnPixels)(settings, torus, &own,
                                                                       &form->site_term.sites.count));

@@ -1,6 +1,6 @@
 /* Building the field's chain: its terms, one sampler, and the list of Gibbs steps. */
 #include "core/hooks.h"
-#include "models/field/chain.h"
+#include "models/field/spde/chain.h"
 
 static PetscErrorCode BuildPrior(FieldChain *chain) {
   const FieldSettings *settings = chain->settings;
@@ -111,6 +111,6 @@ static PetscErrorCode Destroy(void **model) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-Model FieldModel(FieldSettings *settings) {
-  return (Model){settings, Build, FieldDescribe, Destroy, FieldEstimate, NULL, NULL};
+Model SpdeModel(FieldSettings *settings) {
+  return (Model){settings, Build, SpdeDescribe, Destroy, SpdeEstimate, NULL, NULL};
 }
