@@ -95,14 +95,11 @@ static int Compare(const void *left, const void *right) {
   return (a->value > b->value) - (a->value < b->value);
 }
 
-PetscErrorCode MatrixRead(MatrixFile *matrix, int64_t first, int64_t end) {
+PetscErrorCode MatrixSumRepeats(MatrixFile *matrix) {
+  MatrixEntry *entries = matrix->entries;
   int64_t kept = 0;
 
   PetscFunctionBegin;
-  matrix->first = first;
-  matrix->end = end;
-  PetscCall(matrix->index_bytes ? BinaryReadEntries(matrix) : MarketReadEntries(matrix));
-  MatrixEntry *entries = matrix->entries;
   if (entries) qsort(entries, matrix->count, sizeof *entries, Compare);
   for (int64_t i = 0; entries && i < matrix->count; i++) {
     const MatrixEntry entry = entries[i];
@@ -114,6 +111,16 @@ PetscErrorCode MatrixRead(MatrixFile *matrix, int64_t first, int64_t end) {
             entry.column + 1);
   }
   matrix->count = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatrixRead(MatrixFile *matrix, int64_t first, int64_t end) {
+  PetscFunctionBegin;
+  matrix->first = first;
+  matrix->end = end;
+  if (matrix->index_bytes) PetscCall(BinaryReadEntries(matrix));
+  else PetscCall(MarketReadShare(matrix, (MarketShare){0, 1}, (MarketTally){0}));
+  PetscCall(MatrixSumRepeats(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,7 @@
 /* Matrix Market and PETSc binary files. A file's content decides its format.
  *
- * Nothing here communicates: each rank opens the file, and keeps the rows that it owns. */
+ * Nothing here communicates. A rank reads the rows that it owns, or parses a share of a text file for
+ * io/matrix_share.h to deal out. */
 #pragma once
 
 #include "core/together.h"
@@ -28,8 +29,9 @@ typedef struct {
   bool dense, pattern;
   int mirror;      /* 1 for symmetric, -1 for skew-symmetric, or 0 */
   int index_bytes; /* of a PETSc file; 0 for Matrix Market */
-  int64_t offset;  /* where a PETSc file's header ends */
-  int64_t line_number;
+  int64_t offset;  /* where the header ends */
+  int64_t header_lines, line_number;
+  int64_t unread; /* bytes; no line is begun once they are used up */
   char *line;
   size_t line_capacity;
 } MatrixFile;
@@ -44,7 +46,28 @@ PetscErrorCode MatrixOpen(const char *path, MatrixFile *matrix);
 /* Reads the rows from `first` up to `end`, once. */
 PetscErrorCode MatrixRead(MatrixFile *matrix, int64_t first, int64_t end);
 
+/* Sorts the entries, sums repeats, and refuses a sum that is not finite. MatrixRead ends with this. */
+PetscErrorCode MatrixSumRepeats(MatrixFile *matrix);
+
 PetscErrorCode MatrixClose(MatrixFile *matrix);
+
+/* One of `count` equal ranges of the bytes after a Matrix Market header. It has the lines that start in it.
+ */
+typedef struct {
+  int index, count;
+} MarketShare;
+
+/* What the parser of a share must know of those before it. Tallies add up. */
+typedef struct {
+  int64_t lines, entries;
+  int64_t above, below; /* not zero if a symmetric file was seen to hold that triangle */
+} MarketTally;
+
+/* Counts without parsing. Faults in the text are left for MarketReadShare, which knows their line numbers. */
+PetscErrorCode MarketTallyShare(MatrixFile *matrix, MarketShare share, MarketTally *tally);
+
+/* Keeps the share's entries in the rows from `matrix->first` up to `matrix->end`, unsorted. */
+PetscErrorCode MarketReadShare(MatrixFile *matrix, MarketShare share, MarketTally before);
 
 /* For the formats. */
 
@@ -52,7 +75,6 @@ PetscErrorCode MatrixClose(MatrixFile *matrix);
 
 bool MarketRecognizes(const char *head, size_t length);
 PetscErrorCode MarketReadHeader(MatrixFile *matrix);
-PetscErrorCode MarketReadEntries(MatrixFile *matrix);
 
 bool BinaryRecognizes(const char *head, size_t length);
 PetscErrorCode BinaryReadHeader(MatrixFile *matrix);

@@ -4,7 +4,7 @@
 #include "io/formats/stack.h"
 #include "io/formats/table.h"
 #include "io/formats/text.h"
-#include "io/matrix.h"
+#include "io/matrix_share.h"
 #include "io/shared.h"
 
 /* Collective. */
@@ -33,18 +33,21 @@ static PetscErrorCode Assemble(const MatrixFile *file, Mat M, uint64_t *digest) 
 }
 
 PetscErrorCode MatrixLoad(MPI_Comm comm, const char *path, Mat *M, uint64_t *digest) {
-  PetscInt own = PETSC_DECIDE, end;
+  PetscInt first, end;
+  PetscLayout layout;
   MatrixFile file;
 
   PetscFunctionBegin;
   PetscCall(SharedRequireSame(comm, path));
   CallTogether(comm, MatrixOpen(path, &file));
-  PetscInt rows = (PetscInt)file.rows;
-  PetscCall(PetscSplitOwnership(comm, &own, &rows));
-  PetscCallMPI(MPI_Scan(&own, &end, 1, MPIU_INT, MPI_SUM, comm));
-  CallTogether(comm, MatrixRead(&file, end - own, end));
+  PetscCall(RequireAgreement(comm, file.index_bytes));
+  PetscCall(PetscLayoutCreateFromSizes(comm, PETSC_DECIDE, (PetscInt)file.rows, 1, &layout));
+  PetscCall(PetscLayoutGetRange(layout, &first, &end));
+  if (file.index_bytes) CallTogether(comm, MatrixRead(&file, first, end));
+  else PetscCall(MarketReadTogether(comm, &file, layout, false));
+  PetscCall(PetscLayoutDestroy(&layout));
   PetscCall(MatCreate(comm, M));
-  PetscCall(MatSetSizes(*M, own, PETSC_DECIDE, rows, (PetscInt)file.columns));
+  PetscCall(MatSetSizes(*M, end - first, PETSC_DECIDE, (PetscInt)file.rows, (PetscInt)file.columns));
   PetscCall(MatSetType(*M, MATAIJ));
   PetscCall(Assemble(&file, *M, digest));
   PetscCall(MatrixClose(&file));
@@ -151,7 +154,35 @@ static PetscErrorCode FillPart(const char *name, Part part) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Opens the file if it is Matrix Market, and otherwise leaves it closed. */
+static PetscErrorCode OpenIfMarket(const char *name, int64_t length, MatrixFile *file) {
+  const Format *format = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(SourceDetect(name, &format));
+  if (format || !MatrixIsLikely(name)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatrixOpen(name, file));
+  Require((double)file->rows * (double)file->columns == (double)length, "%s changed while it was being read",
+          name);
+  if (file->index_bytes) PetscCall(MatrixClose(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+static PetscErrorCode FillFromMarket(MatrixFile *file, Vec v, Part part) {
+  PetscLayout layout;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(v, &layout));
+  PetscCall(MarketReadTogether(CommOf(v), file, layout, true));
+  PetscCall(PetscArrayzero(part.values, part.count));
+  for (int64_t i = 0; i < file->count; i++) Take(part, file->entries[i].row, 1, &file->entries[i].value);
+  PetscCall(MatrixClose(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VectorLoad(const char *name, Vec v) {
+  MatrixFile market = {0};
   PetscInt size, first, end;
   double *values;
 
@@ -160,7 +191,11 @@ PetscErrorCode VectorLoad(const char *name, Vec v) {
   PetscCall(VecGetSize(v, &size));
   PetscCall(VecGetOwnershipRange(v, &first, &end));
   PetscCall(VecGetArray(v, &values));
-  CallTogether(CommOf(v), FillPart(name, (Part){size, first, end - first, values}));
+  const Part part = {size, first, end - first, values};
+  CallTogether(CommOf(v), OpenIfMarket(name, size, &market));
+  PetscCall(RequireAgreement(CommOf(v), market.file != NULL));
+  if (market.file) PetscCall(FillFromMarket(&market, v, part));
+  else CallTogether(CommOf(v), FillPart(name, part));
   PetscCall(VecRestoreArray(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,20 +30,41 @@ bool MarketRecognizes(const char *head, size_t length) {
   return !*wanted;
 }
 
-/* Cuts up the next line that holds anything. At the end of the file it has no words. */
+/* The length is 0 at the end of the share or the file. */
+static PetscErrorCode NextLine(MatrixFile *matrix, size_t *length) {
+  PetscFunctionBegin;
+  *length = 0;
+  if (matrix->unread <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  const ssize_t read = getline(&matrix->line, &matrix->line_capacity, matrix->file);
+  Require(read >= 0 || feof(matrix->file), "%s cannot be read: %s", matrix->path, strerror(errno));
+  if (read < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  *length = (size_t)read;
+  matrix->unread -= read;
+  matrix->line_number++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Cuts up to `most` words from a line. */
+static Record Split(char *line, bool banner, int most) {
+  Record record = {0};
+
+  if (!banner) line[strcspn(line, "%")] = '\0';
+  for (char *word; record.count < most && (word = strsep(&line, BLANKS "\r\n\x1a"));)
+    if (*(word = TextTrim(word))) record.words[record.count++] = word;
+  return record;
+}
+
+/* Cuts up the next line that holds anything. At the end it has no words. */
 static PetscErrorCode NextRecord(MatrixFile *matrix, bool banner, Record *record) {
+  size_t length;
+
   PetscFunctionBegin;
   *record = (Record){0};
   while (record->count == 0) {
-    const ssize_t length = getline(&matrix->line, &matrix->line_capacity, matrix->file);
-    Require(length >= 0 || feof(matrix->file), "%s cannot be read: %s", matrix->path, strerror(errno));
-    if (length < 0) break;
-    matrix->line_number++;
-    RequireOfLine(strlen(matrix->line) == (size_t)length, matrix, " holds a zero byte; the file is damaged");
-    if (!banner) matrix->line[strcspn(matrix->line, "%")] = '\0';
-    char *rest = matrix->line;
-    for (char *word; record->count < MAX_WORDS && (word = strsep(&rest, BLANKS "\r\n\x1a"));)
-      if (*(word = TextTrim(word))) record->words[record->count++] = word;
+    PetscCall(NextLine(matrix, &length));
+    if (!length) break;
+    RequireOfLine(strlen(matrix->line) == length, matrix, " holds a zero byte; the file is damaged");
+    *record = Split(matrix->line, banner, MAX_WORDS);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -101,6 +122,7 @@ PetscErrorCode MarketReadHeader(MatrixFile *matrix) {
   Record sizes;
 
   PetscFunctionBegin;
+  matrix->unread = INT64_MAX;
   PetscCall(ReadBanner(matrix));
   PetscCall(NextRecord(matrix, false, &sizes));
   RequireOfLine(sizes.count == (matrix->dense ? 2 : 3), matrix, " should give the sizes, as ROWS COLUMNS%s",
@@ -117,32 +139,78 @@ PetscErrorCode MarketReadHeader(MatrixFile *matrix) {
                                          : rows * (double)matrix->columns;
   PetscCall(MatrixCheckClaim(matrix, stored * 2 * WordsInEntry(matrix))); /* a digit and a blank a word */
   matrix->stored = (int64_t)stored;
+  matrix->offset = ftello(matrix->file);
+  matrix->header_lines = matrix->line_number;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes to the first line that starts in the share. */
+static PetscErrorCode SeekShare(MatrixFile *matrix, MarketShare share) {
+  const int64_t bytes = (matrix->text ? (int64_t)strlen(matrix->text) : matrix->bytes) - matrix->offset;
+  const int64_t each = bytes / share.count + 1, start = PetscMin(share.index * each, bytes);
+
+  PetscFunctionBegin;
+  Require(!fseeko(matrix->file, matrix->offset + start - 1, SEEK_SET), "%s cannot be read: %s", matrix->path,
+          strerror(errno));
+  matrix->unread = each + 1;
+  PetscCall(NextLine(matrix, &(size_t){0})); /* the rest of the line that holds the byte before */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MarketTallyShare(MatrixFile *matrix, MarketShare share, MarketTally *tally) {
+  size_t length;
+
+  PetscFunctionBegin;
+  *tally = (MarketTally){0};
+  PetscCall(SeekShare(matrix, share));
+  for (;;) {
+    PetscCall(NextLine(matrix, &length));
+    if (!length) break;
+    const bool seeks_triangle = matrix->mirror && !matrix->dense && !tally->above && !tally->below;
+    const Record record = Split(matrix->line, false, seeks_triangle ? 2 : 1);
+    double row, column;
+    tally->lines++;
+    tally->entries += record.count > 0;
+    if (record.count == 2 && CellToNumber(record.words[0], strlen(record.words[0]), &row) &&
+        CellToNumber(record.words[1], strlen(record.words[1]), &column)) {
+      tally->above = row < column;
+      tally->below = row > column;
+    }
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* An array runs down each column in turn; a symmetric one holds only its lower triangle. */
-static void Advance(const MatrixFile *matrix, int64_t *row, int64_t *column) {
-  if (++*row <= matrix->rows) return;
-  ++*column;
-  *row = matrix->mirror ? *column + (matrix->mirror < 0) : 1;
+static int64_t TopRow(const MatrixFile *matrix, int64_t column) {
+  return matrix->mirror ? column + (matrix->mirror < 0) : 1;
 }
 
-PetscErrorCode MarketReadEntries(MatrixFile *matrix) {
+static void Advance(const MatrixFile *matrix, int64_t steps, int64_t *row, int64_t *column) {
+  *row += steps;
+  while (*row > matrix->rows && *column < matrix->columns)
+    *row += TopRow(matrix, ++*column) - matrix->rows - 1;
+}
+
+PetscErrorCode MarketReadShare(MatrixFile *matrix, MarketShare share, MarketTally before) {
   static const char *const forms[] = {NULL, "one VALUE", "ROW COLUMN", "ROW COLUMN VALUE"};
   const int words = WordsInEntry(matrix);
-  int64_t row = matrix->mirror < 0, column = 1;
-  bool above = false, below = false;
+  int64_t row = TopRow(matrix, 1) - 1, column = 1, entries = before.entries;
+  bool above = before.above, below = before.below;
   Record record;
 
   PetscFunctionBegin;
-  for (int64_t i = 0; i < matrix->stored; i++) {
+  PetscCall(SeekShare(matrix, share));
+  matrix->line_number = matrix->header_lines + before.lines;
+  if (matrix->dense) Advance(matrix, entries, &row, &column);
+  for (;; entries++) {
     double value = 1;
     PetscCall(NextRecord(matrix, false, &record));
-    Require(record.count, "%s is truncated: it ends after %" PRId64 " of its %" PRId64 " entries",
-            matrix->path, i, matrix->stored);
+    if (!record.count) break;
+    RequireOfLine(entries < matrix->stored, matrix,
+                  " is beyond the %" PRId64 " entries that the header claims", matrix->stored);
     RequireOfLine(record.count == words, matrix, " should hold %s", forms[words]);
     if (matrix->dense) {
-      Advance(matrix, &row, &column);
+      Advance(matrix, 1, &row, &column);
     } else {
       PetscCall(ToWhole(matrix, record.words[0], "row", 1, matrix->rows, &row));
       PetscCall(ToWhole(matrix, record.words[1], "column", 1, matrix->columns, &column));
@@ -157,8 +225,8 @@ PetscErrorCode MarketReadEntries(MatrixFile *matrix) {
     PetscCall(MatrixKeep(matrix, row - 1, column - 1, value));
     if (row != column) PetscCall(MatrixKeep(matrix, column - 1, row - 1, matrix->mirror * value));
   }
-  PetscCall(NextRecord(matrix, false, &record));
-  RequireOfLine(record.count == 0, matrix, " is beyond the %" PRId64 " entries that the header claims",
-                matrix->stored);
+  Require(share.index < share.count - 1 || entries == matrix->stored,
+          "%s is truncated: it ends after %" PRId64 " of its %" PRId64 " entries", matrix->path, entries,
+          matrix->stored);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

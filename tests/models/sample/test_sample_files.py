@@ -107,3 +107,22 @@ DAMAGED = [
 def test_damaged_matrices(content, phrase):
     Path("bad").write_bytes(content if isinstance(content, bytes) else content.encode())
     refused("sample --term matrix=bad --term matrix=identity", "bad", phrase)
+
+
+LINES = "".join(f"{i} 1 1\n\n% a note\n" for i in range(2, 11))  # lines 3 to 29
+LATE_FAULTS = [
+    (BANNER + "10 10 10\n" + LINES + "1 11 1\n", "line 30: the column is 11"),
+    (BANNER + "10 10 9\n" + LINES.replace("6 1 1", "6 1").replace("9 1", "x 1"), "line 15 should hold"),
+    (BANNER + "10 10 5\n" + LINES, "line 18 is beyond the 5 entries"),
+    (BANNER + "10 10 10\n" + LINES, "ends after 9 of its 10"),
+    (
+        BANNER.replace("general", "symmetric") + "10 10 10\n" + LINES[:-1] + " " * 99 + "\n1 2 1",
+        "line 30: a symmetric file must hold one triangle",
+    ),
+]
+
+
+@pytest.mark.parametrize("content, phrase", LATE_FAULTS, ids=[phrase for _, phrase in LATE_FAULTS])
+def test_ranks_that_share_a_file_name_its_first_fault(content, phrase):
+    Path("bad").write_text(content)
+    refused("sample --term matrix=bad --term matrix=identity", "bad", phrase, ranks=3)
