@@ -9,6 +9,11 @@ static const Option sample_options[] = {
      "matrix=FILE|identity[,mean=FILE|V][,weights=FILE][,precision=V|unknown][,prior=SHAPE:RATE][,rank=R]",
      NULL, "matrix x ~ N(mean, 1 / (precision weights)); give one for each term",
      OPTION_REPEATS | OPTION_FREE},
+    {"precision-matrix", "FILE", NULL, "a sparse, symmetric, positive definite Q; it adds to any terms",
+     OPTION_FREE},
+    {"information", "FILE|V", NULL, "the vector b that goes with it, for a mean of Q^-1 b [0]", OPTION_FREE},
+    {"root", "auto|cholesky|chebyshev", "auto",
+     "the square root of that matrix; auto factors it if that is affordable", 0},
     {"size", "N|RxC|PxRxC", NULL, "the shape of the result, in C order [a vector]", 0},
     {"solver", "auto|cholesky|multigrid", "auto", "the preconditioner; auto factors Q if that is affordable",
      0},
@@ -75,6 +80,25 @@ static PetscErrorCode ReadTerm(const char *given, TermSettings *term) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadCanonical(Options *options, SampleSettings *settings) {
+  const char *information = OptionText(options, "information");
+  int root = ROOT_AUTO;
+
+  PetscFunctionBegin;
+  settings->precision_matrix = OptionText(options, "precision-matrix");
+  PetscCall(OptionChoice(options, "root", &root));
+  settings->root = root;
+  Require(settings->precision_matrix || !information,
+          SETTING("information") " only goes with " SETTING("precision-matrix") "; a term takes mean=FILE");
+  Require(settings->precision_matrix || root == ROOT_AUTO,
+          SETTING("root") " only goes with " SETTING("precision-matrix"));
+  const bool level = information && !PathExists(information) &&
+                     ParseNumbers(information, "", 1, &settings->information_level);
+  settings->information = level ? NULL : information;
+  OptionsNote(options, level);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadSettings(Options *options, void *context) {
   SampleSettings *settings = context;
   const Words terms = OptionWords(options, "term");
@@ -86,7 +110,10 @@ static PetscErrorCode ReadSettings(Options *options, void *context) {
       options->operands.count == 0,
       "%s belongs to no option; write a term without spaces, as " SETTING("term") " matrix=A.mtx,precision=4",
       options->operands.words[0]);
-  Require(terms.count > 0, "sample needs a term, as " SETTING("term") " matrix=A.mtx,precision=4%s",
+  PetscCall(ReadCanonical(options, settings));
+  Require(terms.count > 0 || settings->precision_matrix,
+          "sample needs a term, as " SETTING("term") " matrix=A.mtx,precision=4, or " SETTING(
+              "precision-matrix") " Q.mtx%s",
           options->hint);
   PetscCall(OptionShape(options, "size", &settings->axes, settings->shape));
   PetscCall(OptionChoice(options, "solver", &method));
@@ -114,7 +141,7 @@ static PetscErrorCode Release(void *context) {
 
 const Command sample_command = {"sample",
                                 "",
-                                "Sample any Gaussian whose precision is a sum of terms from matrix files",
+                                "Sample any Gaussian from files: a precision matrix, or a sum of terms",
                                 {sample_options, sampling_options},
                                 sizeof(SampleSettings),
                                 ReadSettings,

@@ -1,12 +1,11 @@
-/* The preconditioner: P = sum gamma M' W M as one sparse matrix, under Cholesky or algebraic multigrid. */
+/* The preconditioner: P = sum gamma M' W M, with any given precision, as one sparse matrix, under Cholesky or
+ * algebraic multigrid. */
 #include "models/sample/system.h"
 
 #include "precondition/direct.h"
 
 static const double LONG_ROW = 100;            /* entries; a row of n puts n^2 into Q */
 static const double LARGEST_GRAM = 2.5e7;      /* entries that a term's long rows may put into Q */
-static const double LARGEST_GATHERED = 3e7;    /* entries of a Q that is worth considering for Cholesky */
-static const double LARGEST_FACTOR = 1e8;      /* entries */
 static const double LARGEST_REPEATED = 1e6;    /* entries of a factor that each rank keeps whole */
 static const double REFACTOR_OPERATIONS = 1e4; /* for each entry of Q, in a factor made at every sweep */
 static const double SHIFT = 1e-12, LONG_ROW_SHIFT = 1e-8; /* parts of the diagonal */
@@ -95,7 +94,7 @@ static PetscErrorCode RaiseDiagonal(System *system, double shift) {
   PetscCall(VecDuplicate(system->x, &of_P));
   PetscCall(VecDuplicate(system->x, &of_Q));
   PetscCall(MatGetDiagonal(system->P, of_P));
-  PetscCall(VecSet(of_Q, 0));
+  PetscCall(system->given.Q ? VecCopy(system->given.diagonal, of_Q) : VecSet(of_Q, 0));
   for (int k = 0; k < system->count; k++)
     PetscCall(VecAXPY(of_Q, system->built[k], system->summands[k].diagonal));
   PetscCall(VecGetLocalSize(of_P, &count));
@@ -127,6 +126,7 @@ PetscErrorCode SystemRefresh(void *context) {
   system->built[system->count] = shifted;
   if (!LagIsStale(system->lag, system->built)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatZeroEntries(system->P));
+  if (system->given.Q) PetscCall(MatAXPY(system->P, 1, system->given.Q, SUBSET_NONZERO_PATTERN));
   for (int k = 0; k < system->count; k++)
     if (system->summands[k].gram)
       PetscCall(MatAXPY(system->P, system->built[k], system->summands[k].gram, SUBSET_NONZERO_PATTERN));
@@ -142,6 +142,7 @@ static PetscErrorCode MakePattern(System *system) {
   system->whole = true;
   PetscCall(VecGetSize(system->x, &size));
   PetscCall(IdentityCreate(CommOf(system->x), size, &system->P));
+  if (system->given.Q) PetscCall(MatAXPY(system->P, 1, system->given.Q, DIFFERENT_NONZERO_PATTERN));
   for (Summand *summand = system->summands; summand < system->summands + system->count; summand++) {
     PetscCall(MakeGram(system, summand));
     if (summand->gram) PetscCall(MatAXPY(system->P, 1, summand->gram, DIFFERENT_NONZERO_PATTERN));
@@ -160,13 +161,19 @@ PetscErrorCode SystemPrecondition(System *system, Method method, bool varying) {
 
   PetscFunctionBegin;
   system->method = method;
+  PetscCall(PofSamplerSetHooks(system->sampler, SystemHooks(system)));
   if (method == METHOD_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MakePattern(system));
   PetscCall(PetscMalloc1(system->count + 1, &system->built));
   PetscCall(LagCreate((LagRule){0}, system->count + 1, NULL, &system->lag));
   PetscCall(MatGetInfo(system->P, MAT_GLOBAL_SUM, &info));
-  if (method != METHOD_MULTIGRID && info.nz_used <= LARGEST_GATHERED)
-    PetscCall(EstimateFill(system->P, LARGEST_FACTOR, &entries, &operations));
+  if (method != METHOD_MULTIGRID && info.nz_used <= LARGEST_GATHERED) {
+    Elimination elimination;
+    PetscCall(EliminationCreate(system->P, LARGEST_FACTOR, &elimination));
+    entries = elimination.entries;
+    operations = elimination.operations;
+    PetscCall(EliminationDestroy(&elimination));
+  }
   const bool affordable = varying ? operations <= REFACTOR_OPERATIONS * info.nz_used : isfinite(entries);
   if (method == METHOD_AUTO) system->method = affordable ? METHOD_CHOLESKY : METHOD_MULTIGRID;
 
@@ -181,8 +188,6 @@ PetscErrorCode SystemPrecondition(System *system, Method method, bool varying) {
     PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
     PetscCall(PCGAMGSetReuseInterpolation(pc, PETSC_FALSE)); /* which would remember earlier precisions */
   }
-  PetscCall(
-      PofSamplerSetHooks(system->sampler, (PofSamplerHooks){.prepare = SystemRefresh, .context = system}));
   PetscCall(PofSamplerSetExact(system->sampler, IsExact(system) ? PETSC_TRUE : PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,17 +1,15 @@
-/* What a sparse Cholesky factor would cost, found before paying for it. */
-#include "models/sample/system.h"
+#include "models/sample/fill.h"
 
 /* Row i of the factor holds the nodes on the paths up the elimination tree from the entries of row i of A
- * (Liu, 1986). `order` lists the rows as they are eliminated, and `place` is its inverse. */
-static PetscErrorCode CountFactor(Mat A, const PetscInt order[], const PetscInt place[], double limit,
-                                  double cost[2]) {
-  PetscInt size, length, *parent, *seen, *below;
-  const PetscInt *columns;
+ * (Liu, 1986). */
+static PetscErrorCode CountFactor(Elimination *elimination, double limit, double cost[2]) {
+  const PetscInt *order = elimination->order, *place = elimination->place, *columns;
+  PetscInt length, *parent = elimination->parent, *below = elimination->below, *seen;
+  Mat A = elimination->gathered[0];
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &size, NULL));
-  PetscCall(PetscCalloc3(size, &parent, size, &seen, size, &below));
-  for (PetscInt i = 0; i < size && cost[0] <= limit; i++) {
+  PetscCall(PetscCalloc1(elimination->size, &seen));
+  for (PetscInt i = 0; i < elimination->size && cost[0] <= limit; i++) {
     cost[0]++;
     PetscCall(MatGetRow(A, order[i], &length, &columns, NULL));
     for (PetscInt e = 0; e < length; e++)
@@ -24,45 +22,56 @@ static PetscErrorCode CountFactor(Mat A, const PetscInt order[], const PetscInt 
     PetscCall(MatRestoreRow(A, order[i], &length, &columns, NULL));
   }
   if (cost[0] > limit) cost[0] = cost[1] = INFINITY;
-  PetscCall(PetscFree3(parent, seen, below));
+  PetscCall(PetscFree(seen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode OrderAndCount(Mat A, double limit, double cost[2]) {
-  const PetscInt *order, *place;
-  IS rows, columns, inverse;
+static PetscErrorCode Order(Elimination *elimination) {
+  const MatOrderingType type = PetscDefined(HAVE_SUITESPARSE) ? MATORDERINGAMD : MATORDERINGND;
+  const PetscInt *order;
+  IS rows, columns;
 
   PetscFunctionBegin;
-  PetscCall(
-      MatGetOrdering(A, PetscDefined(HAVE_SUITESPARSE) ? MATORDERINGAMD : MATORDERINGND, &rows, &columns));
-  PetscCall(ISInvertPermutation(rows, PETSC_DECIDE, &inverse));
+  PetscCall(MatGetOrdering(elimination->gathered[0], type, &rows, &columns));
   PetscCall(ISGetIndices(rows, &order));
-  PetscCall(ISGetIndices(inverse, &place));
-  PetscCall(CountFactor(A, order, place, limit, cost));
-  PetscCall(ISRestoreIndices(inverse, &place));
+  for (PetscInt i = 0; i < elimination->size; i++) {
+    elimination->order[i] = order[i];
+    elimination->place[order[i]] = i;
+  }
   PetscCall(ISRestoreIndices(rows, &order));
-  PetscCall(ISDestroy(&inverse));
   PetscCall(ISDestroy(&columns));
   PetscCall(ISDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EstimateFill(Mat A, double limit, double *entries, double *operations) {
-  const bool counts = RankIn(CommOf(A)) == 0;
+PetscErrorCode EliminationCreate(Mat A, double limit, Elimination *elimination) {
   double cost[2] = {0, 0};
-  PetscInt size;
-  Mat *gathered;
+  PetscInt size = 0;
   IS all;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &size, NULL));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, counts ? size : 0, 0, 1, &all));
-  PetscCall(MatCreateSubMatrices(A, 1, &all, &all, MAT_INITIAL_MATRIX, &gathered));
-  if (counts) PetscCall(OrderAndCount(gathered[0], limit, cost));
-  PetscCall(MatDestroySubMatrices(1, &gathered));
+  if (RankIn(CommOf(A)) == 0) PetscCall(MatGetSize(A, &size, NULL));
+  *elimination = (Elimination){.size = size};
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, size, 0, 1, &all));
+  PetscCall(MatCreateSubMatrices(A, 1, &all, &all, MAT_INITIAL_MATRIX, &elimination->gathered));
   PetscCall(ISDestroy(&all));
+  if (size) {
+    PetscCall(PetscCalloc4(size, &elimination->order, size, &elimination->place, size, &elimination->parent,
+                           size, &elimination->below));
+    PetscCall(Order(elimination));
+    PetscCall(CountFactor(elimination, limit, cost));
+  }
   PetscCallMPI(MPI_Bcast(cost, 2, MPI_DOUBLE, 0, CommOf(A)));
-  *entries = cost[0];
-  *operations = cost[1];
+  elimination->entries = cost[0];
+  elimination->operations = cost[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EliminationDestroy(Elimination *elimination) {
+  PetscFunctionBegin;
+  if (elimination->gathered) PetscCall(MatDestroySubMatrices(1, &elimination->gathered));
+  if (elimination->size)
+    PetscCall(PetscFree4(elimination->order, elimination->place, elimination->parent, elimination->below));
+  *elimination = (Elimination){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,7 +19,7 @@ static PetscErrorCode MeasureMatrix(SampleSettings *settings, TermSettings *term
     *size_source = term->matrix;
   }
   Require(columns == Volume(settings->shape),
-          "%s has %" PRId64 " columns but %s has %" PRId64 "; every term needs one for each unknown",
+          "%s has %" PRId64 " columns but %s has %" PRId64 "; every matrix needs one for each unknown",
           term->matrix, columns, *size_source, Volume(settings->shape));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,12 +41,35 @@ static PetscErrorCode MeasureVector(SampleSettings *settings, const TermSettings
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MeasureCanonical(SampleSettings *settings, const char **size_source) {
+  const char *name = settings->precision_matrix;
+  TermSettings whole = {.matrix = name};
+  MatrixFile file;
+
+  PetscFunctionBegin;
+  PetscCall(MatrixOpen(name, &file));
+  const int64_t rows = file.rows, columns = file.columns;
+  PetscCall(MatrixClose(&file));
+  Require(rows == columns,
+          "%s is not square: it is %" PRId64 " x %" PRId64
+          "; give a factor of the precision as " SETTING("term") " matrix=FILE",
+          name, rows, columns);
+  PetscCall(MeasureMatrix(settings, &whole, size_source));
+  Require(whole.most_entries >= rows,
+          NOT_DEFINITE "it has fewer entries (%" PRId64 ") than its diagonal needs (%" PRId64 ")", name,
+          whole.most_entries, rows);
+  PetscCall(MeasureVector(settings, &whole, settings->information));
+  settings->precision_entries = whole.most_entries;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SampleMeasure(SampleSettings *settings) {
   TermSettings *const end = settings->terms + settings->term_count;
   const char *size_source = SETTING("size");
-  int64_t entries = 0;
 
   PetscFunctionBegin;
+  if (settings->precision_matrix) PetscCall(MeasureCanonical(settings, &size_source));
+  int64_t entries = settings->precision_entries;
   for (TermSettings *term = settings->terms; term < end; term++)
     if (term->matrix) PetscCall(MeasureMatrix(settings, term, &size_source));
   for (const TermSettings *term = settings->terms; term < end; term++) {

@@ -1,1 +1,2 @@
-program_sources += files('assembly.c', 'fill.c', 'load.c', 'sample.c', 'start.c', 'system.c')
+program_sources += files('assembly.c', 'canonical.c', 'chebyshev.c', 'cholesky.c', 'fill.c', 'lanczos.c',
+  'load.c', 'sample.c', 'start.c', 'system.c')

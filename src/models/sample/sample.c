@@ -30,6 +30,7 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, PETSC_U
   *model = sample;
   sample->settings = settings;
   System *system = &sample->system;
+  if (settings->precision_matrix) PetscCall(SystemLoadCanonical(system, settings, gibbs));
   for (int k = 0; k < settings->term_count; k++) PetscCall(SystemLoad(system, settings, k, gibbs));
   PetscCall(SystemPrecondition(system, settings->method, SampleHasUnknownPrecision(settings)));
   PetscCall(PofSamplerSetSolve(system->sampler, solver->solve));
@@ -49,8 +50,13 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, PETSC_U
 static PetscErrorCode Describe(void *model, Result *result) {
   static const char *const names[] = {"auto", "cholesky", "multigrid", "none"};
   const Sample *sample = model;
+  const Canonical *given = &sample->system.given;
 
   json_object_set_new(result->summary, "solver", json_string(names[sample->system.method]));
+  if (given->Q)
+    json_object_set_new(result->summary, "root", json_string(given->factor ? "cholesky" : "chebyshev"));
+  if (given->chebyshev.degree)
+    json_object_set_new(result->summary, "root_degree", json_integer(given->chebyshev.degree));
   return PETSC_SUCCESS;
 }
 
@@ -63,15 +69,19 @@ static PetscErrorCode Destroy(void **model) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The preconditioner is left out: its size is not known until the matrices are read. */
+/* The preconditioner and a Cholesky root are left out: their sizes are not known until the matrices are read.
+ */
 static PetscErrorCode Estimate(const void *context, int ranks, Footprint *footprint) {
   enum { ENTRY_BYTES = 48, ROW_BYTES = 48, UNKNOWN_BYTES = 96 }; /* an entry's peak is while it is read */
+  enum { GIVEN_ENTRY_BYTES = 64, GIVEN_ROW_BYTES = 128 };        /* and here while Q is compared with Q' */
   const SampleSettings *settings = context;
   const int64_t unknowns = Volume(settings->shape);
+  const double given = (double)settings->precision_entries;
   double rows = 0, entries = 0;
+  char matrix[128] = "";
 
   PetscFunctionBegin;
-  footprint->longest_vector = (double)unknowns;
+  footprint->longest_vector = fmax((double)unknowns, given / ranks);
   for (const TermSettings *term = settings->terms; term < settings->terms + settings->term_count; term++) {
     rows += (double)term->rows;
     entries += (double)term->most_entries;
@@ -80,11 +90,16 @@ static PetscErrorCode Estimate(const void *context, int ranks, Footprint *footpr
   }
   footprint->bytes = (ENTRY_BYTES * entries + ROW_BYTES * rows + UNKNOWN_BYTES * (double)unknowns) / ranks;
   footprint->busy_ranks = PetscMin(ranks, unknowns);
+  if (settings->precision_matrix) {
+    footprint->bytes += (GIVEN_ENTRY_BYTES * given + GIVEN_ROW_BYTES * (double)unknowns) / ranks;
+    snprintf(matrix, sizeof matrix,
+             "matrix:  up to %.0f entries; a Cholesky root needs memory beyond the figure below\n", given);
+  }
   snprintf(footprint->layout, sizeof footprint->layout,
            "field:   %" PRId64
-           " unknowns\nterms:   %d, with %.0f rows and up to %.0f entries; the preconditioner "
+           " unknowns\n%sterms:   %d, with %.0f rows and up to %.0f entries; the preconditioner "
            "needs memory beyond the figure below\n",
-           unknowns, settings->term_count, rows, entries);
+           unknowns, matrix, settings->term_count, rows, entries);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

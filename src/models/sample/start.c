@@ -61,9 +61,12 @@ static PetscErrorCode HasDependentRows(const Summand *summand, Method method, bo
 /* Each row of data counts toward its precision. A term with no data is a prior, where only the rank does. */
 static PetscErrorCode CheckUnknownPrecisions(const System *system, const SampleSettings *settings) {
   const double unknowns = (double)Volume(settings->shape);
-  bool any_data = false, data;
+  double information = 0;
+  bool data;
 
   PetscFunctionBegin;
+  if (system->given.Q) PetscCall(VecNorm(system->given.b, NORM_INFINITY, &information));
+  bool any_data = information > 0;
   for (int k = 0; k < system->count && !any_data; k++) PetscCall(HasData(&system->summands[k], &any_data));
   for (int k = 0; k < system->count; k++) {
     const TermSettings *term = &settings->terms[k];
@@ -126,18 +129,35 @@ static PetscErrorCode GuessPrecisions(System *system, const SampleSettings *sett
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A given precision matrix sets the scale: a term's rows start as strong as its mean diagonal entry. */
+static PetscErrorCode MatchGivenPrecision(System *system, const SampleSettings *settings) {
+  double given, trace;
+
+  PetscFunctionBegin;
+  PetscCall(VecMean(system->given.diagonal, &given));
+  for (int k = 0; k < system->count; k++) {
+    const Summand *summand = &system->summands[k];
+    if (settings->terms[k].precision.fixed) continue;
+    PetscCall(VecSum(summand->diagonal, &trace));
+    *summand->gamma = given * summand->rows / trace;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemStart(System *system, const SampleSettings *settings, const PofSweep *sweep) {
   PetscInt unconstrained;
   bool singular;
 
   PetscFunctionBegin;
+  if (!system->count) PetscFunctionReturn(PETSC_SUCCESS); /* making its root has tested a given Q */
   PetscCall(SystemFindUnconstrained(system, &unconstrained));
   Require(unconstrained < 0,
           "Q is singular: column %" PetscInt_FMT " is empty, or has no weight, in every term",
           unconstrained + 1);
   PetscCall(CheckUnknownPrecisions(system, settings));
   system->shifted = true;
-  if (SampleHasUnknownPrecision(settings)) PetscCall(GuessPrecisions(system, settings));
+  if (system->given.Q) PetscCall(MatchGivenPrecision(system, settings));
+  else if (SampleHasUnknownPrecision(settings)) PetscCall(GuessPrecisions(system, settings));
   PetscCall(SystemIsSingular(system, &singular));
   system->shifted = false;
   Require(!singular,

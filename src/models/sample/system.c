@@ -1,8 +1,6 @@
 /* Gathering the terms, and asking whether their Q is singular. */
 #include "models/sample/system.h"
 
-static const double SINGULAR = 1e-14; /* an eigenvalue of Q, scaled to a unit diagonal */
-
 PetscErrorCode IdentityCreate(MPI_Comm comm, PetscInt size, Mat *identity) {
   PetscInt first, end;
 
@@ -41,12 +39,19 @@ static PetscErrorCode MeasureRows(Summand *summand) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first matrix lays out the unknowns. */
+static PetscErrorCode MakeSampler(System *system, Mat M) {
+  PetscFunctionBegin;
+  if (!system->x) PetscCall(MatCreateVecs(M, &system->x, NULL));
+  if (!system->sampler) PetscCall(PofSamplerCreate(system->x, &system->sampler));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemAdd(System *system, Mat M, Vec weights, Vec mean) {
   Summand *summand;
 
   PetscFunctionBegin;
-  if (!system->x) PetscCall(MatCreateVecs(M, &system->x, NULL));
-  if (!system->sampler) PetscCall(PofSamplerCreate(system->x, &system->sampler));
+  PetscCall(MakeSampler(system, M));
   Append(system->summands, system->count, summand);
   *summand = (Summand){.M = M, .weights = weights, .mean = mean};
   PetscCall(PofTermCreate(M, &summand->term));
@@ -58,10 +63,49 @@ PetscErrorCode SystemAdd(System *system, Mat M, Vec weights, Vec mean) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SystemLoadCanonical(System *system, const SampleSettings *settings, PofGibbs gibbs) {
+  PetscFunctionBegin;
+  PetscCall(CanonicalLoad(settings, gibbs, &system->given));
+  PetscCall(MakeSampler(system, system->given.Q));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(void *context, Vec x, Vec y) {
+  const System *system = context;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(system->given.Q, x, y));
+  for (int k = 0; k < system->count; k++) PetscCall(PofTermMultAdd(system->summands[k].term, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Perturb(void *context, const PofStream *stream, Vec eta) {
+  const System *system = context;
+  PofStream own;
+
+  PetscFunctionBegin;
+  if (stream) own = PofStreamFork(*stream, system->count);
+  PetscCall(CanonicalPerturb(&system->given, stream ? &own : NULL, eta));
+  for (int k = 0; k < system->count; k++) {
+    if (stream) own = PofStreamFork(*stream, k);
+    PetscCall(PofTermPerturbAdd(system->summands[k].term, stream ? &own : NULL, eta));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PofSamplerHooks SystemHooks(System *system) {
+  const bool given = system->given.Q;
+
+  return (PofSamplerHooks){.multiply = given ? Multiply : NULL,
+                           .perturb = given ? Perturb : NULL,
+                           .prepare = SystemRefresh,
+                           .context = system};
+}
+
 PetscErrorCode SystemCreateDiagonal(const System *system, Vec *diagonal) {
   PetscFunctionBegin;
   PetscCall(VecDuplicate(system->x, diagonal));
-  PetscCall(VecSet(*diagonal, 0));
+  PetscCall(system->given.Q ? VecCopy(system->given.diagonal, *diagonal) : VecSet(*diagonal, 0));
   for (const Summand *summand = system->summands; summand < system->summands + system->count; summand++)
     PetscCall(VecAXPY(*diagonal, *summand->gamma, summand->diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,6 +169,7 @@ PetscErrorCode SystemDestroy(System *system) {
     PetscCall(DestroyVecs(&summand->weights, &summand->mean, &summand->diagonal));
   }
   PetscCall(PetscFree(system->summands));
+  PetscCall(CanonicalDestroy(&system->given));
   PetscCall(PofSamplerDestroy(&system->sampler));
   PetscCall(MatDestroy(&system->P));
   PetscCall(LagDestroy(&system->lag));

@@ -1,7 +1,7 @@
 /* A sampler whose terms are stored matrices, so that Q can be assembled to precondition it. */
 #pragma once
 
-#include "models/sample/sample.h"
+#include "models/sample/canonical.h"
 #include "precondition/lag.h"
 
 typedef struct {
@@ -17,6 +17,7 @@ typedef struct {
 typedef struct {
   int count;
   Summand *summands;
+  Canonical given; /* a part of Q and b that is no term */
   PofSampler sampler;
   Vec x;
 
@@ -35,6 +36,12 @@ PetscErrorCode SystemAdd(System *system, Mat M, Vec weights, Vec mean);
 
 /* Reads term number k + 1 and adds it. Its inputs join the chain's fingerprint. */
 PetscErrorCode SystemLoad(System *system, const SampleSettings *settings, int k, PofGibbs gibbs);
+
+/* Reads the precision matrix and the information vector, and adds them to the terms' Q and b. */
+PetscErrorCode SystemLoadCanonical(System *system, const SampleSettings *settings, PofGibbs gibbs);
+
+/* The sampler's hooks: they refresh P, and add the canonical part to the terms. */
+PofSamplerHooks SystemHooks(System *system);
 
 /* Assembles P and makes it the sampler's preconditioner, which follows the precisions from then on. `varying`
  * says that they will change at each sweep. */
@@ -56,9 +63,5 @@ PetscErrorCode SystemIsSingular(System *system, bool *singular);
 PetscErrorCode SystemStart(System *system, const SampleSettings *settings, const PofSweep *sweep);
 
 PetscErrorCode SystemDestroy(System *system);
-
-/* Collective. The entries of the Cholesky factor of A, and the operations that make it. Both are infinite if
- * the entries would pass `limit`. */
-PetscErrorCode EstimateFill(Mat A, double limit, double *entries, double *operations);
 
 PetscErrorCode IdentityCreate(MPI_Comm comm, PetscInt size, Mat *identity);
