@@ -5,6 +5,8 @@ enum { MAX_ROWS = 15, MAX_PARAMETERS = 60, MAX_CURVES = 6, FEW_COMPONENTS = 4 };
 enum { CURVE_POINTS = 600, MAX_BARS = 40, ACCEPTANCE_BARS = 40 };
 
 static const double FARTHEST = 2; /* that a plot reaches beyond the kept draws, in their ranges */
+static const double ROUNDING =
+    1e-12; /* a parameter that varies by less than this share of itself is constant */
 
 typedef struct {
   Array array; /* (chain, sweep[, component]); absent if it has some other shape */
@@ -125,7 +127,7 @@ static PetscErrorCode PutHistogram(FILE *page, const Chains *chains, Traces trac
   const Plot plot = {page,
                      {"Histogram after burn-in"},
                      AxisAround(range, traces.name.text),
-                     {0, 1.06 * tallest, {"draws"}, true},
+                     {0, 1.06 * tallest, {"draws"}, .whole = true},
                      0};
   PlotBegin(&plot);
   for (int i = 0; i < bars; i++)
@@ -189,8 +191,9 @@ static void PutFigures(FILE *page, const Parameter *parameter, bool with_truth) 
   for (size_t i = 0; i < parameter->components; i++) {
     const double mean = Figure(parameter, "mean", i), sd = Figure(parameter, "sd", i);
     fprintf(page, "<tr><th>%s</th>", ComponentName(parameter, i).text);
-    PutNumberCell(page, mean, sd > 0 ? (int)fmin(fmax(2.5 + log10(fabs(mean) / sd), 3), 12) : 6);
-    if (sd == 0) fputs("<td>constant</td>", page);
+    const bool constant = sd <= ROUNDING * fabs(mean);
+    PutNumberCell(page, mean, sd > 0 && !constant ? (int)fmin(fmax(2.5 + log10(fabs(mean) / sd), 3), 12) : 6);
+    if (constant) fputs("<td>constant</td>", page);
     else PutNumberCell(page, sd, 2);
     PutMixing(page, Figure(parameter, "ess", i), Figure(parameter, "rhat", i), NumberAt(parameter->truth, i),
               with_truth);
@@ -241,7 +244,8 @@ static PetscErrorCode PutPlots(FILE *page, const Chains *chains, const Parameter
   for (int64_t i = first; i < (many ? first + 1 : chains->components); i++) {
     Traces traces = {ComponentName(parameter, i), "", i, EMPTY_RANGE, NumberAt(parameter->truth, i)};
     PetscCall(KeptRange(chains, i, &traces.kept));
-    if (!(traces.kept.low < traces.kept.high) || ++*rows > MAX_ROWS) continue;
+    const bool varies = traces.kept.high - traces.kept.low > ROUNDING * fabs(traces.kept.high);
+    if (!varies || ++*rows > MAX_ROWS) continue;
     if (many) PetscCall(PutComponents(page, parameter));
     fputs("<div class='row chain'>", page);
     PetscCall(PutTraces(
@@ -292,8 +296,11 @@ PetscErrorCode PutParameters(FILE *page, const Outcome *outcome) {
 /* The share of draws accepted in each stretch of sweeps, over all chains and components. */
 static PetscErrorCode PutAcceptance(FILE *page, const Chains *chains) {
   const int stretches = (int)PetscClipInterval(chains->sweeps / 10, 1, ACCEPTANCE_BARS);
-  const Plot plot = {
-      page, {"Acceptance"}, AxisOfCells(1, chains->sweeps, "sweep"), {0, 105, {"% of draws"}, true}, 0};
+  const Plot plot = {page,
+                     {"Acceptance"},
+                     AxisOfCells(1, chains->sweeps, "sweep"),
+                     {0, 105, {"% of draws"}, .whole = true},
+                     0};
   Series series;
 
   PetscFunctionBegin;

@@ -1,6 +1,6 @@
 #include "report/field.h"
 
-/* /x or /y, taken as evenly spaced, if it is as long as the axis. */
+/* /x, /y or /z, taken as evenly spaced, if it is as long as the axis. */
 static PetscErrorCode Measure(const Outcome *outcome, const char *name, int axis, Field *field) {
   const int64_t last = field->mean.shape[axis] - 1;
   double ends[2] = {0, 0};
@@ -56,6 +56,7 @@ PetscErrorCode FieldOpen(const Outcome *outcome, const char *group, Field *field
   NameAxes(outcome, field);
   PetscCall(Measure(outcome, "x", mean->axes - 1, field));
   if (mean->axes > 1) PetscCall(Measure(outcome, "y", mean->axes - 2, field));
+  if (mean->axes > 2) PetscCall(Measure(outcome, "z", mean->axes - 3, field));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,6 +77,14 @@ Axis FieldAxis(const Field *field, Line line) {
   axis.to = FieldPlace(field, line.axis, axis.to);
   axis.whole = !field->axes[line.axis].measured;
   return axis;
+}
+
+int FieldMirrors(const Field *field, Plane plane) {
+  static const int by_orientation[] = {0, LEFTWARD, UPWARD | LEFTWARD, UPWARD};
+  const Ruler *down = &field->axes[plane.down.axis], *across = &field->axes[plane.across.axis];
+
+  if (field->orientation > 0) return by_orientation[(field->orientation - 1) % 4];
+  return (down->measured && down->step > 0 ? UPWARD : 0) | (across->step < 0 ? LEFTWARD : 0);
 }
 
 Html FieldWhere(const Field *field, int free_axis, int other_free_axis) {

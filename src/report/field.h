@@ -7,7 +7,7 @@
 typedef struct {
   const char *name;
   double origin, step;
-  bool measured; /* by /x or /y, not by counting cells */
+  bool measured; /* by /x, /y or /z, not by counting cells */
 } Ruler;
 
 typedef struct {
@@ -29,6 +29,10 @@ double FieldPlace(const Field *field, int axis, double index);
 
 /* From edge to edge of a line's cells. */
 Axis FieldAxis(const Field *field, Line line);
+
+/* How a plane is turned to be seen. Measured axes rise to the right and upward. Otherwise rows run downward,
+ * unless the camera was held another way. */
+int FieldMirrors(const Field *field, Plane plane);
 
 /* Where a middle line or plane lies on the other axes, as ", plane 16, row 16". */
 Html FieldWhere(const Field *field, int free_axis, int other_free_axis);

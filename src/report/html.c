@@ -38,16 +38,20 @@ void PutEscaped(FILE *page, const char *text, size_t most) {
   PutBetween(page, tail, end);
 }
 
-Html Escaped(const char *text) {
-  enum { MOST = 160 }; /* leaves room for words around it in an Html */
+static Html EscapedWithin(const char *text, size_t most) {
   Html html = {""};
   FILE *stream = fmemopen(html.text, sizeof html.text, "w");
 
   if (!stream) return html;
-  PutEscaped(stream, text, MOST);
+  PutEscaped(stream, text, most);
   fclose(stream);
   return html;
 }
+
+/* Leaves room for words around it in an Html. */
+Html Escaped(const char *text) { return EscapedWithin(text, 160); }
+
+Html EscapedLabel(const char *text) { return EscapedWithin(text, 32); }
 
 int64_t LineCount(const char *text) {
   int64_t count = 1;

@@ -12,6 +12,9 @@ typedef struct {
 void PutEscaped(FILE *page, const char *text, size_t most);
 Html Escaped(const char *text);
 
+/* Short enough for an axis or a key, and for several to share an Html. */
+Html EscapedLabel(const char *text);
+
 int64_t LineCount(const char *text);
 
 /* Of markup that is safe already. */

@@ -30,14 +30,6 @@ static Plane View(const Field *field, int view) {
   return ArrayMiddlePlane(&field->mean, last[view == 0 ? -1 : -2], last[view == 2 ? -1 : 0]);
 }
 
-/* Rows run downward, unless they are measured by a y that grows, or the camera was held otherwise. */
-static int Mirrors(const Field *field, Plane plane) {
-  static const int by_orientation[] = {0, LEFTWARD, UPWARD | LEFTWARD, UPWARD};
-
-  if (field->orientation > 0) return by_orientation[(field->orientation - 1) % 4];
-  return field->axes[plane.down.axis].measured && field->axes[plane.down.axis].step > 0 ? UPWARD : 0;
-}
-
 /* Reads the planes that the map names, and gives it a scale of its own. */
 static PetscErrorCode MapRead(Map *map, const Array *array, int side, double clipped) {
   PetscFunctionBegin;
@@ -65,7 +57,7 @@ static PetscErrorCode MapsDestroy(int count, Map maps[]) {
 
 static PetscErrorCode PutView(FILE *page, const Map *map, int view) {
   const Plane plane = map->planes[view];
-  const int mirrors = Mirrors(map->field, plane);
+  const int mirrors = FieldMirrors(map->field, plane);
   const Html where = FieldWhere(map->field, plane.down.axis, plane.across.axis);
   const Axis x = FieldAxis(map->field, plane.across), down = FieldAxis(map->field, plane.down);
   const double aspect = x.whole == down.whole ? fabs((x.to - x.from) / (down.to - down.from)) : 1;
@@ -77,7 +69,7 @@ static PetscErrorCode PutView(FILE *page, const Map *map, int view) {
   PlotBegin(&plot);
   PetscCall(PlotRaster(&plot, plane, &map->rasters[view], map->scale, mirrors));
   PlotEnd(&plot);
-  PetscCall(PutColourBar(page, map->scale));
+  PetscCall(PutColourBar(page, map->scale, ""));
   FigureEnd(page);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -372,19 +364,33 @@ static PetscErrorCode PutGroup(FILE *page, const Outcome *outcome, const char *n
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sites in a user's order make no picture. */
+static void PutPredictions(FILE *page, const Outcome *outcome) {
+  int64_t shape[MAX_DATASET_AXES];
+  int axes;
+
+  if (DatasetShape(outcome->file, "predictions/mean", &axes, shape) && shape[0] > 0)
+    fprintf(page, "<p>The predictions at %s, with their standard deviations, are in predictions.csv.</p>\n",
+            Counted((double)shape[0], "site").text);
+}
+
 PetscErrorCode PutFields(FILE *page, const Outcome *outcome) {
   json_t *groups = OutcomeNames(outcome, "/");
   const char *names[MAX_FURTHER_FIELDS];
   int count = 0;
+  bool mapped;
 
   PetscFunctionBegin;
-  PetscCall(PutFirstField(page, outcome));
+  PetscCall(PutSpatialMaps(page, outcome, &mapped));
+  if (!mapped) PetscCall(PutFirstField(page, outcome));
+  PutPredictions(page, outcome);
   PetscCall(PutCoverage(page, outcome));
   for (size_t i = 0; i < json_array_size(groups); i++) {
     const char *name = json_string_value(json_array_get(groups, i));
     int64_t shape[MAX_DATASET_AXES];
     int axes;
-    if (strcmp(name, "chains") == 0 || !DatasetShape(outcome->file, PathIn(name, "mean").text, &axes, shape))
+    if (strcmp(name, "chains") == 0 || strcmp(name, "predictions") == 0 ||
+        !DatasetShape(outcome->file, PathIn(name, "mean").text, &axes, shape))
       continue;
     if (count++ < MAX_FURTHER_FIELDS) names[count - 1] = name;
   }
@@ -404,7 +410,7 @@ PetscErrorCode WriteMeanPicture(FILE *stream, const Outcome *outcome) {
   map.count = PetscMin(map.count, 1);
   PetscCall(MapRead(&map, &field.mean, MEAN_PICTURE_SIDE, CLIPPED));
   if (map.count == 0) PetscCall(WriteProfilePicture(stream, &field));
-  else PetscCall(PictureWrite(stream, map.rasters, map.scale, Mirrors(&field, *map.planes)));
+  else PetscCall(PictureWrite(stream, map.rasters, map.scale, FieldMirrors(&field, *map.planes)));
   PetscCall(MapsDestroy(1, &map));
   FieldClose(&field);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,20 +6,28 @@ enum { LEVELS = 255, MISSING = LEVELS, STOPS = 5 }; /* the last entry of a palet
 
 static const png_byte MISSING_COLOUR[3] = {86, 180, 233};
 
-/* Both grow steadily lighter, so they read in grey print too. */
+/* All grow steadily lighter, so they read in grey print too. */
 static const png_byte PALETTES[][STOPS][3] = {
     [GREYS] = {{0, 0, 0}, {64, 64, 64}, {128, 128, 128}, {191, 191, 191}, {255, 255, 255}},
-    [HEAT] = {{16, 12, 48}, {96, 30, 116}, {190, 62, 96}, {244, 142, 60}, {252, 244, 178}}};
+    [HEAT] = {{16, 12, 48}, {96, 30, 116}, {190, 62, 96}, {244, 142, 60}, {252, 244, 178}},
+    [VERDANT] = {{52, 24, 104}, {48, 92, 152}, {36, 152, 140}, {116, 204, 92}, {250, 234, 80}}};
 
-static void FillPalette(Palette palette, png_byte colours[LEVELS + 1][3]) {
-  for (int i = 0; i < LEVELS; i++) {
-    const double place = (double)i * (STOPS - 1) / (LEVELS - 1);
-    const int stop = PetscMin((int)place, STOPS - 2);
-    const png_byte *from = PALETTES[palette][stop], *to = PALETTES[palette][stop + 1];
-    for (int c = 0; c < 3; c++)
-      colours[i][c] = (png_byte)lround(from[c] + (place - stop) * (to[c] - from[c]));
+static void LevelColour(Palette palette, int level, png_byte colour[3]) {
+  const double place = (double)level * (STOPS - 1) / (LEVELS - 1);
+  const int stop = PetscMin((int)place, STOPS - 2);
+  const png_byte *from = PALETTES[palette][stop], *to = PALETTES[palette][stop + 1];
+
+  for (int c = 0; c < 3; c++)
+    colour[c] =
+        level == MISSING ? MISSING_COLOUR[c] : (png_byte)lround(from[c] + (place - stop) * (to[c] - from[c]));
+}
+
+/* Entries of red, green and blue, and with blank gaps of opacity too. */
+static void FillPalette(Scale scale, png_byte colours[]) {
+  for (int i = 0; i <= LEVELS; i++, colours += 3 + scale.blank_gaps) {
+    LevelColour(scale.palette, i, colours);
+    if (scale.blank_gaps) colours[3] = i == MISSING ? 0 : 255;
   }
-  memcpy(colours[MISSING], MISSING_COLOUR, sizeof MISSING_COLOUR);
 }
 
 static void Shade(int channels, const double values[], Range range, png_byte pixel[]) {
@@ -34,17 +42,26 @@ static void Shade(int channels, const double values[], Range range, png_byte pix
   if (missing && channels > 1) memcpy(pixel, MISSING_COLOUR, sizeof MISSING_COLOUR);
 }
 
+unsigned ScaleColour(Scale scale, double value) {
+  png_byte level, colour[3];
+
+  Shade(1, &value, scale.range, &level);
+  LevelColour(scale.palette, level, colour);
+  return (unsigned)(colour[0] << 16 | colour[1] << 8 | colour[2]);
+}
+
 PetscErrorCode PictureWrite(FILE *stream, const Raster *raster, Scale scale, int mirrors) {
   const int channels = raster->channels, width = raster->columns * channels;
+  const png_uint_32 indexed = scale.blank_gaps ? PNG_FORMAT_RGBA_COLORMAP : PNG_FORMAT_RGB_COLORMAP;
   png_image image = {.version = PNG_IMAGE_VERSION,
                      .width = raster->columns,
                      .height = raster->rows,
-                     .format = channels == 1 ? PNG_FORMAT_RGB_COLORMAP : PNG_FORMAT_RGB,
+                     .format = channels == 1 ? indexed : PNG_FORMAT_RGB,
                      .colormap_entries = channels == 1 ? LEVELS + 1 : 0};
-  png_byte colours[LEVELS + 1][3], *pixels;
+  png_byte colours[4 * (LEVELS + 1)], *pixels;
 
   PetscFunctionBegin;
-  FillPalette(scale.palette, colours);
+  FillPalette(scale, colours);
   PetscCall(PetscMalloc1(raster->rows * width, &pixels));
   for (int i = 0; i < raster->rows * width; i += channels)
     Shade(channels, raster->values + i, scale.range,

@@ -12,7 +12,7 @@ Axis AxisAround(Range range, const char *title) {
 }
 
 Axis AxisOfCells(int64_t first, int64_t count, const char *title) {
-  return (Axis){(double)first - 0.5, (double)(first + count) - 0.5, HtmlFormat("%s", title), true};
+  return (Axis){(double)first - 0.5, (double)(first + count) - 0.5, HtmlFormat("%s", title), .whole = true};
 }
 
 static double Share(const Axis *axis, double value) { return (value - axis->from) / (axis->to - axis->from); }
@@ -33,7 +33,8 @@ static Ticks TicksEvery(const Axis *axis, double most) {
   Ticks ticks = {.title = axis->title};
 
   if (!isnormal(step)) return ticks;
-  const int size = (int)floor(log10(fmax(fabs(low), fabs(high)))), power = size > 4 || size < -2 ? size : 0;
+  const int size = (int)floor(log10(fmax(fabs(low), fabs(high))));
+  const int power = size > (axis->in_full ? 8 : 4) || size < (axis->in_full ? -4 : -2) ? size : 0;
   const int decimals = PetscMax(power - (int)floor(log10(step) + 0.01), 0);
   if (power) ticks.title = HtmlFormat("%s (×10<sup>%s</sup>)", axis->title.text, Number(power, 3).text);
   for (; ticks.count < MAX_TICKS; ticks.count++) {
@@ -47,18 +48,53 @@ static Ticks TicksEvery(const Axis *axis, double most) {
   return ticks;
 }
 
+/* Every second or third tick, if the labels would touch on a narrow screen. */
+static Ticks Thinned(Ticks ticks) {
+  const double narrowest_plot = 31; /* characters */
+
+  if (ticks.count < 3) return ticks;
+  const double room = narrowest_plot * fabs(ticks.shares[1] - ticks.shares[0]);
+  const int stride = (int)fmin(ceil((ticks.widest + 1) / room), ticks.count - 1);
+  ticks.count = (ticks.count - 1) / stride + 1;
+  for (int i = 1; i < ticks.count; i++) {
+    ticks.shares[i] = ticks.shares[i * stride];
+    ticks.labels[i] = ticks.labels[i * stride];
+  }
+  return ticks;
+}
+
 /* Long labels need more room side by side. */
 static Ticks TicksAcross(const Axis *axis) {
   const Ticks ticks = TicksEvery(axis, 6);
+
+  if (axis->in_full) return Thinned(ticks);
   return ticks.widest * ticks.count > 24 ? TicksEvery(axis, ticks.widest > 7 ? 2.5 : 4) : ticks;
 }
 
 /* At powers of ten, along a range of logarithms. */
-static Ticks TicksOfDecades(Range range) {
-  Ticks ticks = TicksEvery(&(Axis){range.low, range.high, .whole = true}, 5);
+static Ticks TicksOfDecades(Range range, Html title) {
+  Ticks ticks = TicksEvery(&(Axis){range.low, range.high, title, .whole = true}, 5);
 
   for (int i = 0; i < ticks.count; i++)
     ticks.labels[i] = HtmlFormat("10<tspan dy='-4' font-size='85%%'>%s</tspan>", ticks.labels[i].text);
+  return ticks;
+}
+
+/* Along a range of logarithms. Under two decades have too few powers of ten, so 2 and 5 times them are ticked
+ * too. */
+static Ticks TicksOfLogarithms(Range range, Html title) {
+  static const double multiples[] = {1, 2, 5};
+  Ticks ticks = {.title = title};
+
+  if (!(range.high - range.low < 1.999)) return TicksOfDecades(range, title);
+  for (int i = 0; i < 9 && ticks.count < MAX_TICKS; i++) {
+    const int decade = i / 3;
+    const double value = multiples[i % 3] * pow(10, floor(range.low) + decade);
+    const double share = (log10(value) - range.low) / (range.high - range.low);
+    if (!(share >= 0 && share <= 1)) continue;
+    ticks.shares[ticks.count] = share;
+    ticks.labels[ticks.count++] = HtmlFormat(value >= 1e-3 && value < 1e5 ? "%g" : "%.0e", value);
+  }
   return ticks;
 }
 
@@ -166,6 +202,30 @@ void PlotDot(const Plot *plot, double x, double y, const char *style) {
   PutStroke(plot, (Range){x, x}, (Range){y, y}, "dots", style);
 }
 
+void PlotScatter(const Plot *plot, int count, const double x[], const double y[], const char *style) {
+  PathBegin(plot, "dots", style);
+  for (int i = 0; i < count; i++) {
+    if (!isfinite(x[i]) || !isfinite(y[i])) continue;
+    PutPoint(plot, 'M', x[i], y[i]);
+    PutPoint(plot, ' ', x[i], y[i]);
+  }
+  PathEnd(plot);
+}
+
+void PlotLine(const Plot *plot, int count, const double x[], const double y[], const char *style) {
+  PathBegin(plot, "curve", style);
+  for (int i = 0, drawn = 0; i < count; i++)
+    if (isfinite(x[i]) && isfinite(y[i])) PutPoint(plot, drawn++ ? ' ' : 'M', x[i], y[i]);
+  PathEnd(plot);
+}
+
+void PlotShadedDot(const Plot *plot, double x, double y, Scale scale, double value, const char *style) {
+  fprintf(plot->page, "<path class='dots %s' style='--ink:#%06x' d='", style, ScaleColour(scale, value));
+  PutPoint(plot, 'M', x, y);
+  PutPoint(plot, ' ', x, y);
+  PathEnd(plot);
+}
+
 void PlotUpright(const Plot *plot, double x, const char *style) {
   PutStroke(plot, (Range){x, x}, (Range){plot->y.from, plot->y.to}, "curve", style);
 }
@@ -198,14 +258,29 @@ PetscErrorCode PlotRaster(const Plot *plot, Plane plane, const Raster *raster, S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PutColourBar(FILE *page, Scale scale) {
+PetscErrorCode PlotInsetRaster(const Plot *plot, double width, double height, Plane plane,
+                               const Raster *raster, Scale scale, int mirrors) {
+  PetscFunctionBegin;
+  fprintf(plot->page,
+          "<svg class='marks' x='%.1f' y='%.1f' width='%.1f' height='%.1f' viewBox='0 0 %d %d' "
+          "preserveAspectRatio='none'>",
+          CANVAS * (1 - width) / 2, CANVAS * (1 - height) / 2, CANVAS * width, CANVAS * height, CANVAS,
+          CANVAS);
+  PetscCall(PlotRaster(plot, plane, raster, scale, mirrors));
+  fputs("</svg>\n", plot->page);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PutColourBar(FILE *page, Scale scale, const char *title) {
   enum { STEPS = 128 };
-  const Axis around = AxisAround(scale.range, "");
+  const Axis around = AxisAround(scale.range, title);
   const bool varies = scale.range.high - scale.range.low > (around.to - around.from) / 2;
   const Ticks ticks =
       scale.logarithmic
-          ? TicksOfDecades(scale.range)
-          : TicksAcross(varies ? &(Axis){.from = scale.range.low, .to = scale.range.high} : &around);
+          ? TicksOfLogarithms(scale.range, around.title)
+          : TicksAcross(varies
+                            ? &(Axis){.from = scale.range.low, .to = scale.range.high, .title = around.title}
+                            : &around);
   double ramp[STEPS];
 
   PetscFunctionBegin;

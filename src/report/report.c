@@ -47,6 +47,8 @@ static PetscErrorCode WritePage(FILE *page, const Outcome *outcome) {
   PutVerdict(page, outcome);
   PutModel(page, outcome);
   PetscCall(PutFields(page, outcome));
+  PutCovariance(page, outcome);
+  PetscCall(PutCrossValidation(page, outcome));
   PetscCall(PutParameters(page, outcome));
   PetscCall(PutFrames(page, outcome));
   PutLists(page, outcome);

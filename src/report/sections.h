@@ -9,12 +9,22 @@
 void PutVerdict(FILE *page, const Outcome *outcome);
 void PutModel(FILE *page, const Outcome *outcome);
 PetscErrorCode PutFields(FILE *page, const Outcome *outcome);
+void PutCovariance(FILE *page, const Outcome *outcome);
+PetscErrorCode PutCrossValidation(FILE *page, const Outcome *outcome);
 PetscErrorCode PutParameters(FILE *page, const Outcome *outcome);
 PetscErrorCode PutFrames(FILE *page, const Outcome *outcome);
 void PutLists(FILE *page, const Outcome *outcome);
 PetscErrorCode PutSolver(FILE *page, const Outcome *outcome);
 void PutCost(FILE *page, const Outcome *outcome);
 void PutSettings(FILE *page, const Outcome *outcome);
+
+/* Within PutFields: the first field as maps, if the outcome says that it is one and it has two or three long
+ * axes. */
+PetscErrorCode PutSpatialMaps(FILE *page, const Outcome *outcome, bool *drawn);
+
+/* Within PutCovariance: a figure for the horizontal directions, and one for the vertical. */
+void PutVariograms(FILE *page, const Outcome *outcome);
+bool HasVariogram(const Outcome *outcome);
 
 /* mean.png */
 PetscErrorCode WriteMeanPicture(FILE *stream, const Outcome *outcome);

@@ -18,7 +18,12 @@ static bool ShownElsewhere(const Outcome *outcome, const char *name) {
                                       "frame_variances",
                                       "frame_haze",
                                       "blur_width",
-                                      "pixels_dropped"};
+                                      "pixels_dropped",
+                                      "map",
+                                      "covariance",
+                                      "regression",
+                                      "variogram",
+                                      "cross_validation"};
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names); i++)
     if (strcmp(name, names[i]) == 0) return true;

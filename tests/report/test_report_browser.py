@@ -99,3 +99,17 @@ def test_awkward_text_and_numbers_stay_in_place():
     assert view["title"] == f"pofield {MARKUP}: report"
     assert view["warnings"] == [MARKUP]
     assert {name, MARKUP} <= set(view["headings"]) and name in view["areas"]
+
+
+def test_a_map_keeps_its_proportions_and_its_long_coordinates_apart():
+    values = np.random.default_rng(4).lognormal(size=(20, 30))
+    places = {"x": 5_200_010 + 20.0 * np.arange(30), "y": -9_100_000 - 20.0 * np.arange(20)}
+    write(
+        field(values, values) | places | {"predictive_std": values, "held_out": values[:, :3]},
+        map={"x": MARKUP, "y": "w" * 400, "value": MARKUP, "unit": MARKUP, "transform": "log"},
+        variogram=[{"direction": MARKUP, "distance": [1e5, 2e6], "empirical": [1e-9, 2e-9]}],
+        regression=[{"name": "w" * 400, "value": 1}],
+    )
+    redraw()
+    left, top, right, bottom = measure()["areas"]["Mean"]
+    assert (right - left) / (bottom - top) == pytest.approx(1.5, rel=0.02)
