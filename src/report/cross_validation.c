@@ -95,7 +95,7 @@ PetscErrorCode PutCrossValidation(FILE *page, const Outcome *outcome) {
   PetscCall(ColumnsRead(outcome, "held_out", COLUMN_COUNT, &held_out));
   if (held_out.rows == 0 && json_object_size(scores) == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PutNote(page, &labels, scores, held_out.rows);
-  fputs("<div class='row three'>", page);
+  fputs("<div class='row three wide'>", page);
   if (held_out.rows > 0)
     PutAgainst(page, (Html){"Observed against predicted"}, HtmlFormat("predicted %s", labels.modelled.text),
                HtmlFormat("observed %s", labels.modelled.text), held_out.rows, held_out.values[PREDICTED],

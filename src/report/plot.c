@@ -80,10 +80,11 @@ static Ticks TicksOfDecades(Range range, Html title) {
   return ticks;
 }
 
-/* Along a range of logarithms. Under two decades have too few powers of ten, so 2 and 5 times them are ticked
- * too. */
+/* Along a range of logarithms. Under two decades have too few powers of ten, so some multiples of them are
+ * ticked too. */
 static Ticks TicksOfLogarithms(Range range, Html title) {
-  static const double multiples[] = {1, 2, 5};
+  static const double close[] = {1, 2, 5}, apart[] = {1, 3, NAN};
+  const double *multiples = range.high - range.low < 1.4 ? close : apart;
   Ticks ticks = {.title = title};
 
   if (!(range.high - range.low < 1.999)) return TicksOfDecades(range, title);

@@ -258,6 +258,7 @@ static void PutNote(FILE *page, const Atlas *atlas, const Raster *mean, bool pre
   fputs("</p>", page);
 }
 
+/* A flat mean is drawn again without its dots if they hide much of it, or if that completes a row. */
 static PetscErrorCode PutLayers(FILE *page, const Atlas *atlas, const Array *predictive) {
   const Field *field = &atlas->field;
   Layer layers[MAX_LAYERS] = {{"Mean", &field->mean, .dots = SHADED_DOTS},
@@ -266,7 +267,7 @@ static PetscErrorCode PutLayers(FILE *page, const Atlas *atlas, const Array *pre
 
   PetscFunctionBegin;
   if (field->truth.axes) layers[count++] = (Layer){"Truth", &field->truth, .dots = NO_DOTS};
-  else if (predictive->axes && atlas->data.rows && atlas->slice_count == 1)
+  else if (atlas->slice_count == 1 && atlas->data.rows > (predictive->axes ? 0 : FEW_DATA))
     layers[count++] = (Layer){"Mean, without the data", &field->mean, .dots = NO_DOTS};
   if (predictive->axes)
     layers[count++] = (Layer){"Predictive standard deviation", predictive, PLAIN_DOTS, .is_error = true};
@@ -276,7 +277,7 @@ static PetscErrorCode PutLayers(FILE *page, const Atlas *atlas, const Array *pre
 
   PutNote(page, atlas, layers->rasters, predictive->axes);
   for (int s = 0; s < atlas->slice_count; s++) {
-    fprintf(page, "<div class='row wide%s'>", count == 3 ? " three" : "");
+    fprintf(page, "<div class='row wide%s'>", count == 3 && atlas->slice_count > 1 ? " three" : "");
     for (int i = 0; i < count; i++) {
       PetscCall(PutSlice(page, atlas, &layers[i], s));
       PetscCall(PetscFree(layers[i].rasters[s].values));
