@@ -1,6 +1,5 @@
 #include "io/formats/axis.h"
 
-#include <stdbool.h>
 #include <string.h>
 #include <strings.h>
 
@@ -38,4 +37,17 @@ int AxisFindNext(const char **text) {
     if (axis >= 0) return axis;
   }
   return -1;
+}
+
+int AxesCount(const char *text) {
+  bool seen[3] = {false};
+
+  for (int axis; (axis = AxisFindNext(&text)) >= 0;) seen[axis] = true;
+  return seen[0] + seen[1] + seen[2];
+}
+
+bool AxesInArrayOrder(const char *text) {
+  for (int axis, before = 3; (axis = AxisFindNext(&text)) >= 0; before = axis)
+    if (axis > before) return false;
+  return true;
 }

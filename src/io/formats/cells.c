@@ -2,11 +2,9 @@
 
 #include "io/formats/text.h"
 
-#define SEPARATORS BLANKS ",;|"
 #define CAPITALS "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
-/* Typographic signs and spaces become plain ones. */
-static void Simplify(char *text) {
+void LineSimplify(char *text) {
   static const char *const pairs[][2] = {{"\u2212", "-"}, {"\u2013", "-"}, {"\u00a0", " "},  {"\u2009", " "},
                                          {"\u202f", " "}, {"\u3000", " "}, {"\u201c", "\""}, {"\u201d", "\""},
                                          {"\u200b", ""},  {"\uff0c", ","}};
@@ -24,14 +22,18 @@ static void Simplify(char *text) {
   *out = '\0';
 }
 
-/* A spreadsheet's #N/A, #DIV/0! or ##### is a bad cell, and must not hide its row as a comment would. */
-static bool IsErrorCell(const char *text) {
+bool IsErrorCell(const char *text) {
   const size_t hashes = strspn(text, "#"), length = strspn(text + 1, CAPITALS "/0");
 
   if (hashes > 2) return text[hashes] && strchr(",;\t", text[hashes]) && strpbrk(text, DIGITS);
   return hashes == 1 && length > 1 &&
          (text[length + 1] == '!' || text[length + 1] == '?' || !strncmp(text, "#N/", 3) ||
           !strncmp(text, "#NV", 3));
+}
+
+bool LineIsComment(const char *text) {
+  text += *text == '"';
+  return (strspn(text, "#%`") > 0 || !strncmp(text, "//", 2)) && !IsErrorCell(text);
 }
 
 static void CutComment(char *text) {
@@ -45,12 +47,11 @@ static void CutComment(char *text) {
 
 PetscErrorCode LinesSplit(char *rest, Line **lines, int64_t *count) {
   PetscFunctionBegin;
-  Simplify(rest);
+  LineSimplify(rest);
   for (int64_t number = 1; rest; number++) {
     char *whole = strsep(&rest, "\n"), *text = TextTrim(whole);
-    const char *start = text + (*text == '"');
-    const bool comment = (strspn(start, "#%`") > 0 || !strncmp(start, "//", 2)) && !IsErrorCell(start);
-    if (comment) text += strspn(text, "#%`/");
+    const bool comment = LineIsComment(text);
+    if (comment) text += strspn(text, COMMENT_MARKS);
     else CutComment(text);
     if (!text[strspn(text, SEPARATORS "\"")]) continue;
     if (!(*count & (*count - 1))) /* full at each power of 2 */
@@ -89,6 +90,12 @@ bool CellToNumber(const char *cell, size_t length, double *value) {
     plain[i] = cell[i] == ',' ? '.' : cell[i] == 'D' || cell[i] == 'd' ? 'e' : cell[i];
   plain[length] = '\0';
   return TextToNumber(plain, value);
+}
+
+bool CellIsFigures(const char *cell) {
+  const char *figures = cell + strspn(cell, "+-(");
+
+  return strpbrk(cell, DIGITS) && !figures[strspn(figures, DIGITS ".,' %)")];
 }
 
 void LineTally(const Line *line, int64_t *words, int64_t *numbers) {

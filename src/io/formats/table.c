@@ -4,16 +4,11 @@
 
 #include "io/formats/axis.h"
 #include "io/formats/cells.h"
+#include "io/formats/decimal_marks.h"
 #include "io/formats/distributed.h"
 #include "io/formats/text.h"
 
 enum { MAX_COLUMNS = 4096 };
-
-/* The first cell seen of some kind. */
-typedef struct {
-  int64_t line;
-  char cell[CELL_LENGTH];
-} Example;
 
 typedef struct {
   const char *path;
@@ -24,24 +19,8 @@ typedef struct {
   bool text_allowed; /* in columns of its own, since a header says which are the axes */
   int width;         /* the most cells in a row */
   bool numeric[MAX_COLUMNS];
-  Example point, comma;
-  bool comma_is_decimal; /* some cell shows that commas do not group thousands */
+  DecimalMarks marks;
 } Reader;
-
-/* How many different axes a text names. */
-static int CountAxes(const char *text) {
-  bool seen[POF_MAX_AXES] = {false};
-
-  for (int axis; (axis = AxisFindNext(&text)) >= 0;) seen[axis] = true;
-  return seen[0] + seen[1] + seen[2];
-}
-
-/* Whether it names them as z, y, x, which is how a table with no header is read. */
-static bool InArrayOrder(const char *text) {
-  for (int axis, before = POF_MAX_AXES; (axis = AxisFindNext(&text)) >= 0; before = axis)
-    if (axis > before) return false;
-  return true;
-}
 
 /* Rows start at the first line of numbers alone or, below a line of words that names axes, at the first line
  * with any number. */
@@ -51,7 +30,7 @@ static void FindFirstRow(Reader *reader) {
     int64_t words, numbers;
     LineTally(line, &words, &numbers);
     if (!line->comment && numbers > 0 && (words == 0 || reader->text_allowed)) return;
-    if (!line->comment && numbers == 0 && CountAxes(line->text) >= 2) reader->text_allowed = true;
+    if (!line->comment && numbers == 0 && AxesCount(line->text) >= 2) reader->text_allowed = true;
   }
 }
 
@@ -95,9 +74,7 @@ static PetscErrorCode ClassifyColumns(Reader *reader, Table *table) {
               line->number, MAX_COLUMNS);
       reader->width = PetscMax(reader->width, column + 1);
       if (!*cell || reader->numeric[column]) continue;
-      const char *figures = cell + strspn(cell, "+-(");
-      if (!reader->text_allowed || CellToNumber(cell, strlen(cell), &value) ||
-          (strpbrk(cell, DIGITS) && !figures[strspn(figures, DIGITS ".,' %)")])) {
+      if (!reader->text_allowed || CellToNumber(cell, strlen(cell), &value) || CellIsFigures(cell)) {
         reader->numeric[column] = true;
         table->columns++;
       } else if (column == 0) {
@@ -109,29 +86,12 @@ static PetscErrorCode ClassifyColumns(Reader *reader, Table *table) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* "1,234" might be above a thousand; "0,123" and "1,23" are not. */
-static bool MightGroupThousands(const char *cell) {
-  cell += strspn(cell, "+-");
-  const size_t lead = strspn(cell, DIGITS);
-  return *cell != '0' && lead >= 1 && lead <= 3 && strspn(cell + lead + 1, DIGITS) == 3 && !cell[lead + 4];
-}
-
-static void Note(Example *example, const Line *line, const char *cell) {
-  if (example->line) return;
-  example->line = line->number;
-  snprintf(example->cell, sizeof example->cell, "%s", cell);
-}
-
 static PetscErrorCode ParseCell(Reader *reader, const Line *line, const char *cell, double *value) {
   PetscFunctionBegin;
   Require(CellToNumber(cell, strlen(cell), value) && isfinite(*value),
           "%s line %" PRId64 ": \"%s\" is not a number; write numbers like -1234.5, and start notes with #",
           reader->path, line->number, cell);
-  if (strchr(cell, '.')) Note(&reader->point, line, cell);
-  if (strchr(cell, ',')) {
-    Note(&reader->comma, line, cell);
-    reader->comma_is_decimal |= reader->separator == ';' || !MightGroupThousands(cell);
-  }
+  DecimalMarksNote(&reader->marks, cell, line->number, reader->separator);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,7 +114,6 @@ static PetscErrorCode ParseRow(Reader *reader, const Line *line, int columns, do
 
 static PetscErrorCode ParseRows(Reader *reader, Table *table) {
   const Line *first = &reader->lines[reader->first_row];
-  const Example *point = &reader->point, *comma = &reader->comma;
 
   PetscFunctionBegin;
   Require(table->columns > 0, "%s has no column of numbers from line %" PRId64 " on", reader->path,
@@ -169,13 +128,7 @@ static PetscErrorCode ParseRows(Reader *reader, Table *table) {
     PetscCall(ParseRow(reader, line, table->columns, table->values + row * table->columns));
     table->lines[table->rows++] = line->number;
   }
-  Require(!point->line || !comma->line,
-          "%s has \"%s\" on line %" PRId64 " and \"%s\" on line %" PRId64
-          "; use one decimal mark and no thousands separator",
-          reader->path, point->cell, point->line, comma->cell, comma->line);
-  Require(!comma->line || reader->comma_is_decimal,
-          "%s line %" PRId64 ": the comma in \"%s\" could mark decimals or thousands; use a decimal point",
-          reader->path, comma->line, comma->cell);
+  PetscCall(DecimalMarksCheck(&reader->marks, reader->path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,7 +150,7 @@ static void DropUnits(char *text) {
 static bool NamesColumns(const Reader *reader, Cells cells, bool wider) {
   int count = 0;
 
-  while (count <= reader->width && CellsNext(&cells) && CountAxes(cells.cell) < 2) count++;
+  while (count <= reader->width && CellsNext(&cells) && AxesCount(cells.cell) < 2) count++;
   return count == reader->width || (count > reader->width && wider);
 }
 
@@ -206,7 +159,7 @@ static bool SplitHeader(const Reader *reader, const Line *line, Cells *header) {
   const bool blanks = reader->separator == ' ';
 
   *header = (Cells){.next = line->text, .separator = blanks ? '\t' : reader->separator};
-  if (NamesColumns(reader, *header, !blanks && CountAxes(line->text) > 0)) return true;
+  if (NamesColumns(reader, *header, !blanks && AxesCount(line->text) > 0)) return true;
   *header = (Cells){.next = line->text - line->tabbed, .separator = '\t'};
   if (line->tabbed && NamesColumns(reader, *header, false)) return true;
   for (const char *separator = ";, "; *separator; separator++) {
@@ -223,7 +176,7 @@ static const Line *FindHeader(const Reader *reader, Cells *header) {
     for (int64_t i = reader->first_row - 1; i >= 0; i--) {
       const Line *line = &reader->lines[i];
       const int axes_needed = line->comment ? PetscMin(reader->width, 2) : 1;
-      if ((pass ? !line->comment : CountAxes(line->text) >= axes_needed) && SplitHeader(reader, line, header))
+      if ((pass ? !line->comment : AxesCount(line->text) >= axes_needed) && SplitHeader(reader, line, header))
         return line;
     }
   return NULL;
@@ -249,7 +202,7 @@ static PetscErrorCode TakeNames(const Reader *reader, const Line *line, Cells *h
     if (column < reader->width && reader->numeric[column])
       PetscCall(PetscStrallocpy(header->cell, &table->names[count++]));
     else
-      Require(!CountAxes(header->cell), "%s has no plain numbers under \"%s\" of line %" PRId64, reader->path,
+      Require(!AxesCount(header->cell), "%s has no plain numbers under \"%s\" of line %" PRId64, reader->path,
               header->cell, line->number);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -260,10 +213,10 @@ static PetscErrorCode ParsePreamble(Reader *reader, Table *table) {
   PetscFunctionBegin;
   for (int64_t i = 0; i < reader->first_row; i++) DropUnits(reader->lines[i].text);
   const Line *found = FindHeader(reader, &header);
-  const bool named = found && CountAxes(found->text) > 0;
+  const bool named = found && AxesCount(found->text) > 0;
   for (const Line *line = reader->lines; line < reader->lines + reader->first_row; line++) {
     if (!found || line >= found + named) PetscCall(CheckTitle(reader, line, table->columns));
-    Require(named || InArrayOrder(line->text),
+    Require(named || AxesInArrayOrder(line->text),
             "%s line %" PRId64
             " names axes, but not as one name for each column below it; add a header such as \"dx,dy\"%s",
             reader->path, line->number, reader->separator == ',' ? ", and mark decimals with points" : "");
