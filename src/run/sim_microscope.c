@@ -1,8 +1,7 @@
 #include "run/sim_microscope.h"
 
-#include "io/formats/stack.h"
-#include "io/formats/table.h"
 #include "run/optics.h"
+#include "run/sim_patterns.h"
 
 static const double LEAST_CUTOFF = 0.1, GREATEST_CUTOFF = 1, GREATEST_ATTENUATION = 10;
 enum { WIDEST_PSF = 129 };
@@ -66,37 +65,8 @@ PetscErrorCode ReadObjective(const Options *options, Objective *objective) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadPatternArray(const char *name, Patterns *patterns) {
-  double table[MAX_PATTERNS * PATTERN_COLUMNS];
-  Stack stack;
-
-  PetscFunctionBegin;
-  PetscCall(StackOpen(1, &name, &stack));
-  const StackInfo info = *StackGetInfo(stack);
-  const bool fits =
-      info.frames == 1 && info.axes == 2 && info.shape[0] <= MAX_PATTERNS && info.shape[1] <= PATTERN_COLUMNS;
-  const PetscErrorCode code = fits ? StackRead(stack, 0, 0, 0, info.shape[0], table) : PETSC_SUCCESS;
-  PetscCall(StackClose(&stack));
-  PetscCall(code);
-  Require(fits, SETTING("patterns") " %s must be an array of up to %d frames by 4 or 5 numbers", name,
-          MAX_PATTERNS);
-  PetscCall(PatternsFromTable(name, info.shape[0], (int)info.shape[1], table, patterns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadPatternText(const char *name, Patterns *patterns) {
-  Table table;
-
-  PetscFunctionBegin;
-  PetscCall(TableRead(name, 0, &table));
-  const PetscErrorCode code = PatternsFromTable(name, table.rows, table.columns, table.values, patterns);
-  PetscCall(TableDestroy(&table));
-  PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ReadPatterns(const Options *options, Patterns *patterns) {
-  const char *name = OptionText(options, "patterns"), *ending = name ? strrchr(name, '.') : NULL;
+  const char *name = OptionText(options, "patterns");
   int64_t angles = 0, phases = 0;
   int angle_fastest = 0;
 
@@ -107,8 +77,7 @@ PetscErrorCode ReadPatterns(const Options *options, Patterns *patterns) {
             SETTING("patterns") " %s describes every frame, so " SETTING("angles") ", " SETTING(
                 "phases") " and " SETTING("fastest") " have no use",
             name);
-    const bool array = strstr(name, ":/") || (ending && strcmp(ending, ".npy") == 0);
-    PetscFunctionReturn(array ? ReadPatternArray(name, patterns) : ReadPatternText(name, patterns));
+    PetscFunctionReturn(PatternsRead(name, patterns));
   }
   PetscCall(OptionInteger(options, "angles", 1, MAX_CARRIERS, &angles));
   PetscCall(OptionInteger(options, "phases", 1, MAX_PATTERNS / MAX_CARRIERS, &phases));

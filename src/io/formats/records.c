@@ -30,7 +30,8 @@ static bool HoldsRow(const char *open, const char *close) {
 
 /* The line end, outside quotes, or the text's end. */
 static char *RecordEnd(char *start, int64_t *line) {
-  const bool comment = *start != '"' && LineIsComment(start);
+  const bool label = *start == '#' && !IsBlank(start[1]),
+             comment = *start != '"' && !label && LineIsComment(start);
   char *at = start;
 
   for (; *(at += strcspn(at, comment ? "\n" : "\n\"")) == '"'; at++) {

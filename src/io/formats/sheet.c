@@ -1,7 +1,6 @@
 #include "io/formats/sheet.h"
 
-#include "io/formats/coordinate_names.h"
-#include "io/formats/decimal_marks.h"
+#include "io/formats/column_names.h"
 #include "io/formats/text.h"
 
 #include <stdarg.h>
@@ -49,10 +48,10 @@ static void Classify(Sheet *sheet, const Line *row) {
     const FieldKind kind = FieldRead(field, cell, &value);
     column->has_numbers |= kind == FIELD_NUMBER || (kind == FIELD_TEXT && CellIsFigures(cell));
     column->has_text |= kind == FIELD_TEXT;
-    if (kind == FIELD_NUMBER && !sheet->comma_is_decimal && strchr(cell, ',')) {
+    if (kind == FIELD_NUMBER && !sheet->marks.comma_is_decimal && strchr(cell, ',')) {
       DecimalMarks marks = {0};
       DecimalMarksNote(&marks, cell, row->number, sheet->separator);
-      sheet->comma_is_decimal = marks.comma_is_decimal;
+      sheet->marks.comma_is_decimal = marks.comma_is_decimal;
     }
   }
 }
@@ -112,7 +111,7 @@ static void KeepRows(Sheet *sheet, int64_t body) {
                dropped);
 }
 
-PetscErrorCode SheetSplitRow(Sheet *sheet, int64_t row) {
+static PetscErrorCode SplitWhole(Sheet *sheet, int64_t row) {
   Fields *fields = Split(sheet, &sheet->rows[row]);
   const int width = sheet->width, count = fields->filled > width ? fields->filled : fields->count;
   Field *last = &fields->at[width - 1];
@@ -135,6 +134,30 @@ PetscErrorCode SheetSplitRow(Sheet *sheet, int64_t row) {
       : sheet->separator == ',' ? "quote text that holds commas, and if commas are decimal marks, separate "
                                   "the columns with semicolons"
                                 : "name every column, and quote text that holds the separator");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SheetSplitRow(Sheet *sheet, int64_t row) {
+  return sheet->array ? PETSC_SUCCESS : SplitWhole(sheet, row);
+}
+
+PetscErrorCode SheetReadNumber(Sheet *sheet, int64_t row, int column, double *value) {
+  char cell[CELL_LENGTH];
+
+  PetscFunctionBegin;
+  if (sheet->array) {
+    *value = sheet->array[row * sheet->width + column];
+    Require(!isinf(*value), "%s line %" PRId64 " holds infinity", sheet->path, row + 1);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  const int64_t line = sheet->rows[row].number;
+  const FieldKind kind = FieldRead(sheet->fields->at[column], cell, value);
+  Require(kind != FIELD_TEXT && !isinf(*value),
+          "%s line %" PRId64
+          ": \"%s\" is not a number, in %s%s%s; write numbers like -1234.5, and NA for none",
+          sheet->path, line, cell, sheet->has_header ? "column \"" : "", sheet->columns[column].name,
+          sheet->has_header ? "\"" : "");
+  if (kind == FIELD_NUMBER) DecimalMarksNote(&sheet->marks, cell, line, sheet->separator);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,11 +188,11 @@ static PetscErrorCode ReadArray(const Distributed *array, Sheet *sheet) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SheetRead(const char *path, const char *coordinates, Sheet *sheet) {
+PetscErrorCode SheetRead(const char *path, NameTest is_sought, const char *sought, Sheet *sheet) {
   const Distributed *array = DistributedFind(path);
 
   PetscFunctionBegin;
-  *sheet = (Sheet){.path = path, .coordinates = coordinates};
+  *sheet = (Sheet){.path = path, .is_sought = is_sought, .sought = sought};
   PetscCall(array ? ReadArray(array, sheet) : ReadText(sheet));
   for (int i = 0; !sheet->has_header && i < sheet->width; i++)
     snprintf(sheet->columns[i].name, CELL_LENGTH, "column %d", i + 1);

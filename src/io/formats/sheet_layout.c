@@ -1,6 +1,6 @@
 /* Where a sheet's header and rows are, and what separates their fields. */
 #include "io/formats/axis.h"
-#include "io/formats/coordinate_names.h"
+#include "io/formats/column_names.h"
 #include "io/formats/sheet.h"
 #include "io/formats/text.h"
 
@@ -58,9 +58,9 @@ static void SplitNames(const Line *line, char separator, bool whole, Fields *nam
   names->count = names->filled = count;
 }
 
-/* Whether two of the names are those of x and y, or those that the user gave. */
+/* Whether two of the names are those of x and y, or are sought. */
 static bool NamesCoordinates(const Sheet *sheet, const Fields *names) {
-  char name[CELL_LENGTH], typed[CELL_LENGTH];
+  char name[CELL_LENGTH];
   bool seen[POF_MAX_AXES] = {false};
   int given = 0;
   double value;
@@ -68,11 +68,8 @@ static bool NamesCoordinates(const Sheet *sheet, const Fields *names) {
   for (int i = 0; i < names->count; i++) {
     if (FieldRead(names->at[i], name, &value) != FIELD_TEXT) continue;
     const int axis = NameAsCoordinate(name).axis;
-    bool matches = false;
     if (axis >= 0) seen[axis] = true;
-    for (const char *list = sheet->coordinates; NameNextInList(&list, typed);)
-      matches |= NameMatch(name, typed) > 0;
-    given += matches;
+    given += sheet->is_sought(name, sheet->sought);
   }
   return (seen[0] && seen[1]) || given >= 2;
 }
@@ -172,6 +169,7 @@ static bool SplitHeader(const Search *search, int64_t record, int64_t row, bool 
 static int64_t FindHeaderByCoordinates(const Search *search) {
   const Sheet *sheet = search->sheet;
   int64_t found = -1, row = 0;
+  bool exact = false;
 
   for (int64_t i = 0; i < PetscMin(sheet->count, LONGEST_PREAMBLE); i++) {
     const Fields *fields = Split(sheet, i, 0);
@@ -181,7 +179,11 @@ static int64_t FindHeaderByCoordinates(const Search *search) {
     if (row <= i) row = FirstRowBelow(search, i);
     if (row == sheet->count) break;
     if (found >= 0 && sheet->rows[i].comment && !sheet->rows[found].comment) continue;
-    if (SplitHeader(search, i, row, true)) found = i;
+    if (exact && found == i - 1 && AxesCount(sheet->rows[i].text) < 2) continue; /* units: degrees_east */
+    if (!SplitHeader(search, i, row, true)) continue;
+    found = i;
+    exact = !sheet->rows[i].comment && sheet->separator != ' ' &&
+            strchr(sheet->rows[i].text, sheet->separator) && Fits(search, row);
   }
   return found;
 }
@@ -275,6 +277,13 @@ static PetscErrorCode CreateColumns(const Search *search, int64_t row) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void TakeUnits(Sheet *sheet, int64_t record) {
+  const Fields *fields = Split(sheet, record, sheet->width);
+
+  if (sheet->rows[record].comment || fields->count < sheet->width || fields->filled > sheet->width) return;
+  for (int i = 0; i < sheet->width; i++) sheet->columns[i].unit = fields->at[i];
+}
+
 /* A title that may be a header which does not fit, and puts x before y. */
 static void FindStrayHeader(const Search *search, int64_t row) {
   Sheet *sheet = search->sheet;
@@ -304,10 +313,12 @@ static PetscErrorCode Find(Search *search, int64_t *body) {
       sheet->has_row_names = HasRowNames(search, row);
   }
   sheet->has_header = header >= 0;
+  sheet->header_is_comment = header >= 0 && sheet->rows[header].comment;
   if (!sheet->has_header) FindStrayHeader(search, row);
   if (!sheet->has_header && sheet->separator == '\t' && !FieldsCount(Split(sheet, row, 0), FIELD_TEXT))
     sheet->separator = ' ';
   PetscCall(CreateColumns(search, row));
+  if (sheet->has_header && header + 1 < row) TakeUnits(sheet, header + 1);
   for (*body = row; *body > header + 1 && sheet->rows[*body - 1].comment;) --*body;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,34 +1,12 @@
 /* A survey is the numbers in some columns of a sheet. */
 #include "io/formats/survey.h"
 
-#include "io/formats/decimal_marks.h"
+#include "io/formats/column_names.h"
 #include "io/formats/survey_columns.h"
-
-static PetscErrorCode ReadNumber(const Sheet *sheet, int64_t row, int column, DecimalMarks *marks,
-                                 double *value) {
-  char cell[CELL_LENGTH];
-
-  PetscFunctionBegin;
-  if (sheet->array) {
-    *value = sheet->array[row * sheet->width + column];
-    Require(!isinf(*value), "%s line %" PRId64 " holds infinity", sheet->path, row + 1);
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  const int64_t line = sheet->rows[row].number;
-  const FieldKind kind = FieldRead(sheet->fields->at[column], cell, value);
-  Require(kind != FIELD_TEXT && !isinf(*value),
-          "%s line %" PRId64
-          ": \"%s\" is not a number, in %s%s%s; write numbers like -1234.5, and NA for none",
-          sheet->path, line, cell, sheet->has_header ? "column \"" : "", sheet->columns[column].name,
-          sheet->has_header ? "\"" : "");
-  if (kind == FIELD_NUMBER) DecimalMarksNote(marks, cell, line, sheet->separator);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode ReadRows(Sheet *sheet, SurveyRequest request, const SurveyColumns *columns,
                                Survey *survey) {
   const int width = SurveyWidth(survey);
-  DecimalMarks marks = {.comma_is_decimal = sheet->comma_is_decimal};
   int gap = 0;
 
   PetscFunctionBegin;
@@ -37,18 +15,17 @@ static PetscErrorCode ReadRows(Sheet *sheet, SurveyRequest request, const Survey
   for (int64_t row = 0; row < sheet->count; row++) {
     double *numbers = survey->rows + survey->count * width;
     bool whole = true;
-    if (!sheet->array) PetscCall(SheetSplitRow(sheet, row));
+    PetscCall(SheetSplitRow(sheet, row));
     for (int i = 0; i < width; i++) {
       numbers[i] = NAN;
-      if (columns->at[i] >= 0) PetscCall(ReadNumber(sheet, row, columns->at[i], &marks, &numbers[i]));
+      if (columns->at[i] >= 0) PetscCall(SheetReadNumber(sheet, row, columns->at[i], &numbers[i]));
       if (i >= survey->axes && numbers[i] == request.missing) numbers[i] = NAN;
       if (isnan(numbers[i])) whole = false, gap = i;
     }
-    if (whole || request.sites_only)
-      survey->lines[survey->count++] = sheet->array ? row + 1 : sheet->rows[row].number;
+    if (whole || request.sites_only) survey->lines[survey->count++] = SheetLine(sheet, row);
     else survey->skipped++;
   }
-  PetscCall(DecimalMarksCheck(&marks, sheet->path));
+  PetscCall(DecimalMarksCheck(&sheet->marks, sheet->path));
   Require(survey->count > 0, "%s has no row with all the numbers needed; the last lacks \"%s\"", sheet->path,
           survey->names[gap]);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,7 +35,7 @@ static PetscErrorCode Read(const char *path, SurveyRequest request, Sheet *sheet
   SurveyColumns columns;
 
   PetscFunctionBegin;
-  PetscCall(SheetRead(path, request.coordinates, sheet));
+  PetscCall(SheetRead(path, NameIsInList, request.coordinates, sheet));
   PetscCall(SurveyFindColumns(sheet, request, &columns));
   *survey =
       (Survey){.axes = columns.axes, .covariates = columns.covariates, .geographic = columns.geographic};

@@ -1,6 +1,6 @@
 #include "io/formats/survey_columns.h"
 
-#include "io/formats/coordinate_names.h"
+#include "io/formats/column_names.h"
 #include "io/formats/text.h"
 
 #include <strings.h>
@@ -175,6 +175,8 @@ static PetscErrorCode RecogniseAxis(Choice *choice, int axis, Naming least) {
   for (Naming naming = least; naming < NAMING_NONE && found < 0; naming++)
     if ((found = NextNaming(choice, axis, naming, naming, -1)) >= 0)
       PetscCall(RefuseRivals(choice, axis, found, NextNaming(choice, axis, naming, naming, found)));
+  Require(found >= 0 || choice->value < 0 || choice->names[choice->value].axis != axis,
+          SETTING("column") " %s: that column of %s is a coordinate", choice->request.column, sheet->path);
   if (found < 0) List(choice, ROLE_COORDINATE, ROLE_IDENTIFIER, list, NULL);
   Require(
       found >= 0,

@@ -1,4 +1,5 @@
 /* A table of sites, written again as CSV with new columns. */
+#include "io/formats/column_names.h"
 #include "io/formats/survey_columns.h"
 
 #include <errno.h>
@@ -51,7 +52,7 @@ static void WriteCell(const Output *output, int column) {
   const Sheet *sheet = &output->sheet;
   const Field field = sheet->fields->at[column];
   const bool used = PlaceOf(&output->columns, column) >= 0;
-  const bool decimal = !sheet->columns[column].has_text && sheet->comma_is_decimal &&
+  const bool decimal = !sheet->columns[column].has_text && sheet->marks.comma_is_decimal &&
                        sheet->separator != ',' && memchr(field.text, ',', field.length);
   char cell[CELL_LENGTH];
   double value;
@@ -106,7 +107,7 @@ static PetscErrorCode WriteRows(Output *output) {
   PetscFunctionBegin;
   WriteHeader(output);
   for (int64_t row = 0; row < sheet->count; row++) {
-    if (!sheet->array) PetscCall(SheetSplitRow(sheet, row));
+    PetscCall(SheetSplitRow(sheet, row));
     for (int column = 0; column < sheet->width; column++) {
       if (column) putc(',', output->file);
       if (sheet->array) WriteNumber(output->file, sheet->array[row * sheet->width + column], 15);
@@ -125,7 +126,7 @@ static PetscErrorCode Write(const char *path, SurveyRequest request, Output *out
   char partial[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
-  PetscCall(SheetRead(path, request.coordinates, &output->sheet));
+  PetscCall(SheetRead(path, NameIsInList, request.coordinates, &output->sheet));
   PetscCall(SurveyFindColumns(&output->sheet, request, &output->columns));
   Require(snprintf(partial, sizeof partial, "%s.partial", out) < (int)sizeof partial, "%s is too long a path",
           out);

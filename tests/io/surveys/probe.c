@@ -4,7 +4,6 @@
 #include "io/formats/table.h"
 
 #include <jansson.h>
-#include <signal.h>
 
 static const char *Text(const json_t *request, const char *key) {
   return json_string_value(json_object_get(request, key));
@@ -115,7 +114,6 @@ int main(int argc, char **argv) {
   PetscCall(PetscOptionsSetValue(NULL, "-malloc_debug", NULL));
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscPushErrorHandler(FailureRecord, &failure));
-  signal(SIGXFSZ, SIG_IGN); /* a limit on file size then acts as a full disk */
   for (json_t *request; (request = json_loadf(stdin, JSON_DISABLE_EOF_CHECK, NULL)); json_decref(request)) {
     PetscLogDouble before, after;
     json_t *answer = NULL;

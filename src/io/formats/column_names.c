@@ -1,6 +1,6 @@
 /* A name is cut into words at signs and at a capital after a small letter. It is a coordinate's if one word
  * names an axis, and the others only qualify it, as "UTM", "coord" and "m" do. */
-#include "io/formats/coordinate_names.h"
+#include "io/formats/column_names.h"
 
 #include "io/formats/axis.h"
 #include "io/formats/text.h"
@@ -21,7 +21,7 @@ static bool IsCapital(char c) { return c >= 'A' && c <= 'Z'; }
 /* Letters beyond ASCII are part of a word, so that the H of "Höhe" or the N of "N°" does not stand alone. */
 static bool IsLetter(char c) { return IsSmall(c) || IsCapital(c) || (c & 0x80); }
 
-static bool NextWord(const char **text, char word[CELL_LENGTH]) {
+bool NameNextWord(const char **text, char word[CELL_LENGTH]) {
   const char *at = *text;
   int length = 0;
 
@@ -42,13 +42,13 @@ static bool StartIsAmong(const char *word, size_t length, const char *list) {
   return false;
 }
 
-static bool IsAmong(const char *word, const char *list) { return StartIsAmong(word, strlen(word), list); }
+bool WordIsAmong(const char *word, const char *list) { return StartIsAmong(word, strlen(word), list); }
 
 /* Whether a word is one of `stems` joined to a qualifier, as in "xloc" or "utmeast". */
 static bool IsCompound(const char *word, const char *stems) {
   for (size_t split = 1; split < strlen(word); split++)
-    if ((StartIsAmong(word, split, stems) && IsAmong(word + split, QUALIFIERS)) ||
-        (StartIsAmong(word, split, QUALIFIERS) && IsAmong(word + split, stems)))
+    if ((StartIsAmong(word, split, stems) && WordIsAmong(word + split, QUALIFIERS)) ||
+        (StartIsAmong(word, split, QUALIFIERS) && WordIsAmong(word + split, stems)))
       return true;
   return false;
 }
@@ -70,9 +70,9 @@ static CoordinateName WordAsCoordinate(const char *word) {
 
   if (axis >= 0) return (CoordinateName){axis, word[1] ? NAMING_GRID : NAMING_LETTER};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(table); i++)
-    if (IsAmong(word, table[i].words) || IsCompound(word, table[i].words))
+    if (WordIsAmong(word, table[i].words) || IsCompound(word, table[i].words))
       return (CoordinateName){table[i].name.axis, PetscMax(table[i].name.naming, NAMING_PROJECTED)};
-  if (IsAmong(word, "e n")) return (CoordinateName){*word == 'n', NAMING_INITIAL};
+  if (WordIsAmong(word, "e n")) return (CoordinateName){*word == 'n', NAMING_INITIAL};
   return (CoordinateName){-1, NAMING_NONE};
 }
 
@@ -82,7 +82,7 @@ static CoordinateName PhraseAsCoordinate(const char *name, const char *bare) {
   const int axis = AxesCount(rest) == 1 ? AxisFindNext(&rest) : -1;
   char word[CELL_LENGTH];
 
-  if (axis < 0 || (axis == 2 && NextWord(&rest, word) && !strcmp(word, "to")))
+  if (axis < 0 || (axis == 2 && NameNextWord(&rest, word) && !strcmp(word, "to")))
     return (CoordinateName){-1, NAMING_NONE};
   return (CoordinateName){axis, NAMING_PHRASE};
 }
@@ -95,9 +95,9 @@ CoordinateName NameAsCoordinate(const char *name) {
   NameWithoutUnit(name, bare);
   if (!strncasecmp(bare, "coords.x", 8) && bare[8] >= '1' && bare[8] <= '3' && !bare[9]) /* from R's sp */
     return (CoordinateName){bare[8] - '1', NAMING_LETTER};
-  for (const char *rest = bare; NextWord(&rest, word);) {
-    utm |= IsAmong(word, "utm coord coords gps mga lv");
-    if (IsAmong(word, QUALIFIERS " \u00b0")) continue;
+  for (const char *rest = bare; NameNextWord(&rest, word);) {
+    utm |= WordIsAmong(word, "utm coord coords gps mga lv");
+    if (WordIsAmong(word, QUALIFIERS " \u00b0")) continue;
     const CoordinateName next = WordAsCoordinate(word);
     if (found.axis >= 0 && next.naming == NAMING_INITIAL) continue; /* X_UTM33N */
     if (found.axis >= 0 && next.axis == found.axis) { /* X_Easting, degrees_east of a longitude */
@@ -122,12 +122,12 @@ bool NameIsIdentifier(const char *name) {
   bool all = true, ends_in_id = false;
 
   if (!strcmp(name, "NO")) return false; /* nitric oxide */
-  for (const char *rest = name; NextWord(&rest, word);) {
-    bool known = IsAmong(word, nouns) || IsAmong(word, labels);
+  for (const char *rest = name; NameNextWord(&rest, word);) {
+    bool known = WordIsAmong(word, nouns) || WordIsAmong(word, labels);
     for (size_t split = 1; split < strlen(word); split++)
-      known |= StartIsAmong(word, split, nouns) && IsAmong(word + split, labels);
+      known |= StartIsAmong(word, split, nouns) && WordIsAmong(word + split, labels);
     all &= known && (!strspn(rest, DIGITS)); /* NO3 and sample2 are measurements */
-    ends_in_id = IsAmong(word, "id fid");
+    ends_in_id = WordIsAmong(word, "id fid");
   }
   const bool year = *name && !name[strspn(name, DIGITS ".-/ ")] && strpbrk(name, DIGITS);
   return (all && !year && strcmp(name, "%") != 0) || ends_in_id;
@@ -169,4 +169,12 @@ bool NameNextInList(const char **list, char name[CELL_LENGTH]) {
   memmove(name, bare, strlen(bare) + 1);
   *list = *at ? at + 1 : NULL;
   return true;
+}
+
+bool NameIsInList(const char *name, const char *list) {
+  char typed[CELL_LENGTH];
+
+  while (NameNextInList(&list, typed))
+    if (NameMatch(name, typed)) return true;
+  return false;
 }

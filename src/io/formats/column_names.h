@@ -1,4 +1,4 @@
-/* What the name of a survey's column says about it. */
+/* What the name of a column says about it. Names are shorter than CELL_LENGTH. */
 #pragma once
 
 #include "io/formats/cells.h"
@@ -19,6 +19,12 @@ typedef struct {
   Naming naming;
 } CoordinateName;
 
+/* Copies a name's next word in lower case, and moves `text` past it. */
+bool NameNextWord(const char **text, char word[CELL_LENGTH]);
+
+/* Whether it is one of a list of words, which spaces part. */
+bool WordIsAmong(const char *word, const char *list);
+
 CoordinateName NameAsCoordinate(const char *name);
 
 /* Whether it numbers or labels the rows: id, "Sample No.", or no name at all. */
@@ -33,3 +39,6 @@ int NameMatch(const char *name, const char *typed);
 
 /* Copies the next name of "A,B (m, dry),C" and moves `list` past it, to NULL after the last. */
 bool NameNextInList(const char **list, char name[CELL_LENGTH]);
+
+/* Whether a name answers to one of such a list, which may be NULL. */
+bool NameIsInList(const char *name, const char *list);
