@@ -50,8 +50,10 @@ static bool NeedsSimplifying(const char *record) {
 
   for (const char *at = record; *at; at++) typographic |= (*at & 0x80) != 0;
   if (!typographic) return false;
-  if (!strpbrk(record, ",;|\t\"") || !strncmp(record, "\u201c", 3)) return true;
+  if (!strpbrk(record, ",;|\t\"") || !strncmp(record, "\u201c", 3) || strstr(record, "\"\u00a0\""))
+    return true;
   snprintf(plain, sizeof plain, "%s", record);
+  plain[1 + strcspn(plain + 1, "#")] = '\0';
   LineSimplify(plain);
   LineTally(&(Line){.text = plain}, &words, &numbers);
   return words == 0;
@@ -117,6 +119,7 @@ void FieldsSplit(const char *record, char separator, int width, Fields *fields) 
   for (const char *at = record; fields->count <= MOST_FIELDS; at++) {
     Field *field = &fields->at[fields->count];
     while (*at == ' ' || (*at == '\t' && separator != '\t')) at++;
+    if (separator == ' ' && *at == '#' && IsBlank(at[1])) return;
     at = NextField(at, separator, fields->count, width, field);
     if (separator != ' ' || field->length || field->quoted) fields->count++;
     if (field->length) fields->filled = fields->count;

@@ -151,14 +151,17 @@ static bool SplitHeader(const Search *search, int64_t record, int64_t row, bool 
     for (int whole = 0; whole < 2; whole++) {
       SplitNames(line, *separator, whole, search->names);
       if (search->names->count >= 2 && Fits(search, row) &&
-          (!by_coordinates || NamesCoordinates(sheet, search->names)))
+          (by_coordinates
+               ? NamesCoordinates(sheet, search->names)
+               : *separator == sheet->separator || Split(sheet, row, 0)->filled == search->names->count))
         return true;
     }
   if (line->comment) return false;
   SplitNames(line, sheet->separator, true, search->names);
   const int count = search->names->count;
   const Fields *fields = Split(sheet, row, count + 1);
-  if (!by_coordinates) return count >= 2 && fields->filled == count + 1 && fields->at[0].quoted;
+  if (!by_coordinates)
+    return count >= 2 && fields->filled == count + 1 && fields->at[0].quoted && search->names->at[0].quoted;
   return NamesCoordinates(sheet, search->names) &&
          (sheet->separator != ' ' || abs(fields->filled - count) == 1 ||
           (fields->filled > count && FieldsCount(fields, FIELD_TEXT) > 0));
