@@ -19,6 +19,8 @@ typedef struct {
   int factor[POF_MAX_AXES];
   double origin[POF_MAX_AXES];
   bool undistorted; /* those pixels are SkyReadPlane's */
+  /* Of the field's own cells. If it is known and there is no `like`, the TIFF file is georeferenced by it. */
+  Georeference place;
 } Export;
 
 /* Writes float32 to `stem`.fits if `like` is FITS, with colour as a third axis, and to `stem`.tif otherwise;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/together.h"
+#include "io/formats/georeference.h"
 
 #define SOURCE_MAX_AXES (POF_MAX_AXES + 1)
 #define SOURCE_MAX_SIDE ((int64_t)INT32_MAX)
@@ -55,6 +56,7 @@ struct Source {
   bool interleaved; /* the channels are a last axis of the stored array, beyond `axes` */
   bool spaced;      /* the images are planes of a volume, a stated distance apart */
   int orientation;  /* EXIF's, from 1 to 8; 0 if none is given */
+  Georeference place;
 };
 
 /* The source borrows `name` and `usual`. Closing a closed or zeroed source does nothing. */

@@ -39,7 +39,8 @@ static StackInfo Describe(const Source *source, bool alone, int frame_axes) {
   StackInfo info = {.channels = source->channels,
                     .stored_axes = source->axes,
                     .format = source->format->name,
-                    .interleaved = source->interleaved};
+                    .interleaved = source->interleaved,
+                    .place = source->place};
   const int64_t planes = source->axes > 2 ? source->shape[source->axes - 3] : 1;
 
   if (frame_axes == 3 || (alone ? source->axes == 4 : planes > 1)) info.shape[info.axes++] = planes;

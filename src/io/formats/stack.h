@@ -19,6 +19,7 @@ typedef struct {
   bool alpha;                  /* some file has transparency */
   bool ragged;                 /* the frames differ in shape */
   bool interleaved;            /* the channels were a last axis of the first file's array */
+  Georeference place;          /* of the first file */
 } StackInfo;
 
 /* Opens one stack, or one file a frame. A name may be a file, `file.h5:/dataset`, `file.fits[SCI]`, a folder
