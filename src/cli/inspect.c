@@ -76,6 +76,37 @@ static double Mean(const Totals *totals) {
   return totals->values ? (double)(totals->sum / totals->values) : NAN;
 }
 
+static json_t *JsonList(int count, const double numbers[]) {
+  json_t *list = json_array();
+
+  for (int i = 0; i < count; i++)
+    json_array_append_new(list, isfinite(numbers[i]) ? json_real(numbers[i]) : json_null());
+  return list;
+}
+
+static int PlaceAxes(const StackInfo *info) { return PetscMin(info->stored_axes, POF_MAX_AXES); }
+
+static void AddPlace(const StackInfo *info, json_t *object) {
+  const Georeference *place = &info->place;
+
+  if (!place->known && !place->irregular) return;
+  json_object_set_new(object, "place",
+                      json_pack("{sb sb so* so* so*}", "regular", place->known, "geographic",
+                                place->geographic, "unit", *place->unit ? json_string(place->unit) : NULL,
+                                "origin", place->known ? JsonList(PlaceAxes(info), place->origin) : NULL,
+                                "spacing", place->known ? JsonList(PlaceAxes(info), place->spacing) : NULL));
+}
+
+static void AddPacking(const Packing *packing, json_t *object) {
+  if (packing->sentinel_count)
+    json_object_set_new(object, "no_data", JsonList(packing->sentinel_count, packing->sentinels));
+  if (packing->bounded)
+    json_object_set_new(object, "valid_range", JsonList(2, (double[]){packing->least, packing->greatest}));
+  if (!packing->scaled) return;
+  json_object_set_new(object, "scale", json_real(packing->scale));
+  json_object_set_new(object, "offset", json_real(packing->offset));
+}
+
 /* With no finite value, min, max and mean are null. */
 static void PrintJson(const StackInfo *info, const Totals *totals) {
   json_t *shape = json_pack("[I]", (json_int_t)info->frames);
@@ -85,9 +116,35 @@ static void PrintJson(const StackInfo *info, const Totals *totals) {
       json_pack("{ss so si sI so? so? so?}", "format", info->format, "shape", shape, "channels",
                 info->channels, "missing", (json_int_t)totals->missing, "min", json_real(totals->least),
                 "max", json_real(totals->greatest), "mean", json_real(Mean(totals)));
+  AddPacking(&info->packing, object);
+  AddPlace(info, object);
   json_dumpf(object, stdout, 0);
   json_decref(object);
   printf("\n");
+}
+
+static void PrintPacking(const Packing *packing) {
+  for (int i = 0; i < packing->sentinel_count; i++)
+    printf("%s%.9g%s", i ? ", " : "no data   stored as ", packing->sentinels[i],
+           i == packing->sentinel_count - 1 ? "\n" : "");
+  if (packing->bounded) printf("valid     stored from %.9g to %.9g\n", packing->least, packing->greatest);
+  if (packing->scaled)
+    printf("unpacked  %.9g x stored %c %.9g\n", packing->scale, packing->offset < 0 ? '-' : '+',
+           fabs(packing->offset));
+}
+
+static void PrintPlace(const StackInfo *info) {
+  const Georeference *place = &info->place;
+  const int axes = PlaceAxes(info);
+
+  if (place->irregular)
+    printf("place     irregular: the axes are not z, y and x, in that order and evenly spaced\n");
+  if (!place->known) return;
+  printf("place     cell centres%s%s\n", place->geographic || *place->unit ? ", in " : "",
+         place->geographic ? "degrees of longitude and latitude" : place->unit);
+  for (int axis = axes - 1; axis >= 0; axis--)
+    printf("%c         from %.12g in steps of %.12g\n", "xyz"[axes - 1 - axis], place -> origin[axis],
+           place -> spacing[axis]);
 }
 
 static void PrintWords(const StackInfo *info, const Totals *totals) {
@@ -98,6 +155,8 @@ static void PrintWords(const StackInfo *info, const Totals *totals) {
   printf("channels  %d\nmissing   %" PRId64 "\n", info->channels, totals->missing);
   if (totals->values)
     printf("min       %.9g\nmax       %.9g\nmean      %.9g\n", totals->least, totals->greatest, Mean(totals));
+  PrintPacking(&info->packing);
+  PrintPlace(info);
 }
 
 static PetscErrorCode Run(PofJob job, PETSC_UNUSED void *settings) {

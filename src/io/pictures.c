@@ -1,4 +1,4 @@
-/* The mean, the standard deviation and any coverage as ordinary image files. */
+/* The mean, the standard deviations and any coverage as ordinary image files. */
 #include "io/result.h"
 
 #include <unistd.h>
@@ -16,15 +16,26 @@ static PetscErrorCode ReadRow(void *context, int64_t row, double values[]) {
   return DatasetRead(rows->file, rows->name, row * rows->row_size, rows->row_size, values);
 }
 
+static const char *const arrays[] = {"mean", "std", "predictive_std", "coverage"};
+
+static void RemoveStale(const char *folder) {
+  static const char *const endings[] = {"tif", "fits", "nc"};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++)
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(endings); k++) {
+      char name[32];
+      snprintf(name, sizeof name, "%s.%s", arrays[i], endings[k]);
+      unlink(PathIn(folder, name).text);
+    }
+}
+
 PetscErrorCode ResultExport(Result *result) {
-  static const char *const stale[] = {"mean.tif", "std.tif",      "mean.fits",
-                                      "std.fits", "coverage.tif", "coverage.fits"};
   const GibbsField *field = GibbsFieldAt(result->gibbs, 0);
   Export image = result->placement;
   Rows rows;
 
   PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(stale); i++) unlink(PathIn(result->folder, stale[i]).text);
+  RemoveStale(result->folder);
   image.axes = field->axes;
   image.channels = GibbsChannels(result->gibbs, 0);
   image.source = ReadRow;
@@ -34,14 +45,12 @@ PetscErrorCode ResultExport(Result *result) {
     image.factor[a] = PetscMax(image.factor[a], 1);
   }
   if ((double)GibbsFieldSize(field) * image.channels > LARGEST_EXPORT) PetscFunctionReturn(PETSC_SUCCESS);
-  rows.row_size = field->shape[field->axes - 1] * image.channels;
   PetscCall(Hdf5Open(PathIn(result->folder, "result.h5").text, &rows.file));
-  for (int i = 0; i < 2; i++) {
-    rows.name = i ? "std" : "mean";
-    PetscCall(ExportField(PathIn(result->folder, rows.name).text, &image));
-  }
-  if (H5Lexists(rows.file, "coverage", H5P_DEFAULT) > 0) {
-    rows = (Rows){rows.file, "coverage", field->shape[field->axes - 1]}, image.channels = 1;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++) {
+    rows.name = arrays[i];
+    if (H5Lexists(rows.file, rows.name, H5P_DEFAULT) <= 0) continue;
+    if (!strcmp(rows.name, "coverage")) image.channels = 1, image.unitless = true;
+    rows.row_size = field->shape[field->axes - 1] * image.channels;
     PetscCall(ExportField(PathIn(result->folder, rows.name).text, &image));
   }
   H5Fclose(rows.file);

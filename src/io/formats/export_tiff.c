@@ -57,7 +57,20 @@ static void SetTags(const Writer *writer, const TiffMetadata *metadata, TIFF *fi
   TIFFSetField(file, TIFFTAG_RESOLUTIONUNIT, metadata->resolution_unit);
 }
 
-static PetscErrorCode WritePages(const Writer *writer, TIFF *file, float narrow[]) {
+/* An ESRI grid's datum is not known, so none is named for it. */
+static PetscErrorCode Place(const Writer *writer, GeoTiff *geo) {
+  const Export *field = writer->field;
+
+  PetscFunctionBegin;
+  if (writer->like) PetscCall(GeoTiffCopy(&TiffGetMetadata(writer->like)->geo, geo));
+  else if (writer->grid) PetscCall(GeoTiffFromPlace(writer->grid, 2, false, geo));
+  GeoTiffResample(geo, writer->factor, writer->origin);
+  if (!field->like && field->place.known && field->axes > 1)
+    PetscCall(GeoTiffFromPlace(&field->place, field->axes, true, geo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WritePages(const Writer *writer, const GeoTiff *geo, TIFF *file, float narrow[]) {
   const Export *field = writer->field;
   const TiffMetadata metadata = Rescale(writer);
 
@@ -66,6 +79,8 @@ static PetscErrorCode WritePages(const Writer *writer, TIFF *file, float narrow[
   Describe(writer, &metadata.description, file);
   for (int64_t plane = 0; plane < writer->side[2]; plane++) {
     SetTags(writer, &metadata, file);
+    errno = 0;
+    RequireWritten(GeoTiffWrite(geo, file));
     for (int64_t row = 0; row < writer->side[1]; row++) {
       PetscCall(field->source(field->context, plane * writer->side[1] + row, writer->row));
       for (int64_t i = 0; i < writer->side[0] * field->channels; i++) narrow[i] = (float)writer->row[i];
@@ -80,14 +95,17 @@ static PetscErrorCode WritePages(const Writer *writer, TIFF *file, float narrow[
 PetscErrorCode WriteTiff(const Writer *writer) {
   const int64_t width = writer->side[0] * writer->field->channels;
   const double bytes = (4.0 * width * writer->side[1] + 512) * writer->side[2];
+  GeoTiff geo = {0};
   float *narrow;
 
   PetscFunctionBegin;
+  PetscCall(Place(writer, &geo));
   PetscCall(PetscMalloc1(width, &narrow));
   TIFF *file = TiffOpenQuietly(writer->path, bytes < 4e9 ? "w" : "w8"); /* BigTIFF */
-  const PetscErrorCode code = WritePages(writer, file, narrow);
+  const PetscErrorCode code = WritePages(writer, &geo, file, narrow);
   if (file) TIFFClose(file);
   PetscCall(PetscFree(narrow));
+  PetscCall(GeoTiffDestroy(&geo));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

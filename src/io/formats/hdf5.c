@@ -1,7 +1,7 @@
 /* One HDF5 dataset, opened by each rank on its own. */
 #include "io/formats/source.h"
 
-#include "io/dataset.h"
+#include "io/formats/hdf5_attributes.h"
 
 enum { CHUNK_CACHE_BYTES = 64 << 20, CHUNK_CACHE_SLOTS = 10007 };
 
@@ -114,6 +114,7 @@ static PetscErrorCode Describe(Source *source) {
   for (int axis = 0; axis < hdf5->rank; axis++) shape[axis] = (int64_t)sides[axis];
   PetscCall(SourceSetShape(source, hdf5->rank, shape));
   PetscCall(CheckStorage(source));
+  PetscCall(Hdf5ReadPacking(source->name, hdf5->dataset, &source->packing));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,6 +144,7 @@ static PetscErrorCode Read(Source *source, int64_t image, int64_t first, int64_t
   Quietly(status = H5Dread(hdf5->dataset, H5T_NATIVE_DOUBLE, memory, hdf5->space, H5P_DEFAULT, values));
   H5Sclose(memory);
   Require(status >= 0, "%s is damaged, or compressed by a filter that is not installed", source->name);
+  PackingApply(&source->packing, count * source->columns, values);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -41,7 +41,14 @@ static bool NamedAsImage(const char *name) {
   return false;
 }
 
-static PetscErrorCode AddImagesIn(DIR *folder, const char *name, bool archives, Names *files) {
+static bool NamedAsGrid(const char *name) {
+  const char *ending = strrchr(name, '.');
+
+  return ending && (!strcasecmp(ending, ".nc") || !strcasecmp(ending, ".nc4"));
+}
+
+/* Archives, ESRI grids and classic NetCDF files count only as a last resort. */
+static PetscErrorCode AddImagesIn(DIR *folder, const char *name, bool last_resort, Names *files) {
   const char *slash = name[strlen(name) - 1] == '/' ? "" : "/";
 
   PetscFunctionBegin;
@@ -59,7 +66,9 @@ static PetscErrorCode AddImagesIn(DIR *folder, const char *name, bool archives, 
     }
     const char *ending = strrchr(path, '.');
     const bool archive = ending && (!strcmp(ending, ".gz") || !strcmp(ending, ".zip"));
-    if (archive ? archives && format : format || NamedAsImage(path)) PetscCall(NamesAdd(files, path, 0));
+    const bool grid = format == &esri_format || format == &netcdf_format || (!format && NamedAsGrid(path));
+    if (archive ? last_resort && format : grid ? last_resort : format || NamedAsImage(path))
+      PetscCall(NamesAdd(files, path, 0));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,7 +84,7 @@ static PetscErrorCode AddFolder(const char *name, Names *files) {
   if (!code && files->count == before) code = AddImagesIn(folder, name, true, files);
   closedir(folder);
   PetscCall(code);
-  Require(files->count > before, "%s holds no PNG, TIFF, FITS, JPEG, .npy or HDF5 file", name);
+  Require(files->count > before, "%s holds no " FORMAT_NAMES " file", name);
   Sort(files->names + before, files->count - before);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,7 +139,7 @@ static PetscErrorCode AddName(const Name *name, Names *files) {
   struct stat status;
   const Format *format = NULL;
   const bool exists = !stat(name->text, &status), folder = exists && S_ISDIR(status.st_mode);
-  const bool maybe_list = exists && !folder && !NamedAsImage(name->text);
+  const bool maybe_list = exists && !folder && !NamedAsImage(name->text) && !NamedAsGrid(name->text);
 
   PetscFunctionBegin;
   if (maybe_list) PetscCall(SourceDetect(name->text, &format));

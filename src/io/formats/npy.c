@@ -1,15 +1,13 @@
 /* NumPy's .npy: a signature, a Python dictionary, and the raw array. */
-#include "io/formats/samples.h"
-#include "io/formats/source.h"
+#include "io/formats/npy.h"
 
 #include <errno.h>
 #include <sys/mman.h>
 
-enum { MAX_HEADER = 1 << 14, MAX_STORED_AXES = 64, BLOCK_BYTES = 1 << 16 };
+enum { BLOCK_BYTES = 1 << 16 };
 
 typedef struct {
-  SampleType type;
-  int64_t start;
+  NpyHeader header;
   unsigned char *map; /* the whole file, for Fortran order only */
 } Npy;
 
@@ -49,7 +47,7 @@ static bool ParseShape(const char *text, int *axes, int64_t shape[]) {
   if (*text != '(') return false;
   for (*axes = 0, text = SkipSpace(text + 1); *text != ')';) {
     char *end;
-    if (*text < '0' || *text > '9' || *axes == MAX_STORED_AXES) return false;
+    if (*text < '0' || *text > '9' || *axes == NPY_MAX_AXES) return false;
     shape[(*axes)++] = strtoll(text, &end, 10);
     text = SkipSpace(end + (*end == 'L'));
     if (*text == ',') text = SkipSpace(text + 1);
@@ -58,35 +56,46 @@ static bool ParseShape(const char *text, int *axes, int64_t shape[]) {
   return true;
 }
 
-static PetscErrorCode Open(Source *source) {
-  Npy *npy = source->state;
-  unsigned char lead[12];
-  char header[MAX_HEADER + 1];
-  int64_t shape[MAX_STORED_AXES], length = 0;
-  int axes;
+PetscErrorCode NpyParseHeader(const char *name, const unsigned char bytes[], int64_t count,
+                              NpyHeader *header) {
+  char text[NPY_MAX_HEADER];
+  int64_t length = 0;
 
   PetscFunctionBegin;
-  PetscCall(SourceReadBytes(source, 0, sizeof lead, lead));
-  Require(lead[6] >= 1 && lead[6] <= 3, "%s is .npy version %d, but only 1 to 3 are known", source->name,
-          lead[6]);
-  const int lead_bytes = lead[6] == 1 ? 10 : 12;
-  for (int i = lead_bytes - 1; i >= 8; i--) length = length << 8 | lead[i];
-  Require(length <= MAX_HEADER, "%s has a damaged .npy header: it is too long", source->name);
-  PetscCall(SourceReadBytes(source, lead_bytes, length, header));
-  header[length] = '\0';
-  npy->start = lead_bytes + length;
+  Require(count >= 12, "%s is truncated", name);
+  Require(!memcmp(bytes, "\x93NUMPY", 6), "%s holds something other than a NumPy array", name);
+  Require(bytes[6] >= 1 && bytes[6] <= 3, "%s is .npy version %d, but only 1 to 3 are known", name, bytes[6]);
+  const int lead = bytes[6] == 1 ? 10 : 12;
+  for (int i = lead - 1; i >= 8; i--) length = length << 8 | bytes[i];
+  header->start = lead + length;
+  Require(header->start <= NPY_MAX_HEADER, "%s has a damaged .npy header: it is too long", name);
+  Require(header->start <= count, "%s is truncated", name);
+  memcpy(text, bytes + lead, length);
+  text[length] = '\0';
 
-  const char *type = Find(header, "descr"), *order = Find(header, "fortran_order");
-  const bool fortran = !strncmp(order, "True", 4);
-  Require(*type && (fortran || !strncmp(order, "False", 5)) &&
-              ParseShape(Find(header, "shape"), &axes, shape),
-          "%s has a damaged .npy header", source->name);
-  Require(ParseType(type, &npy->type),
-          "%s does not hold real numbers; save it as floats, integers or booleans", source->name);
-  PetscCall(SourceSetShape(source, axes, shape));
-  const int64_t end = npy->start + SourceValueCount(source) * (npy->type.bits / 8);
+  const char *type = Find(text, "descr"), *order = Find(text, "fortran_order");
+  header->fortran = !strncmp(order, "True", 4);
+  Require(*type && (header->fortran || !strncmp(order, "False", 5)) &&
+              ParseShape(Find(text, "shape"), &header->axes, header->shape),
+          "%s has a damaged .npy header", name);
+  Require(ParseType(type, &header->type),
+          "%s does not hold real numbers; save it as floats, integers or booleans", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Open(Source *source) {
+  Npy *npy = source->state;
+  const NpyHeader *header = &npy->header;
+  const int64_t count = PetscMin(source->bytes, NPY_MAX_HEADER);
+  unsigned char bytes[NPY_MAX_HEADER];
+
+  PetscFunctionBegin;
+  PetscCall(SourceReadBytes(source, 0, count, bytes));
+  PetscCall(NpyParseHeader(source->name, bytes, count, &npy->header));
+  PetscCall(SourceSetShape(source, header->axes, header->shape));
+  const int64_t end = header->start + SourceValueCount(source) * (header->type.bits / 8);
   PetscCall(SourceCheckClaim(source, end, source->bytes));
-  if (fortran) {
+  if (header->fortran) {
     void *map = mmap(NULL, source->bytes, PROT_READ, MAP_SHARED, fileno(source->file), 0);
     Require(map != MAP_FAILED, "%s cannot be mapped (%s); save it in C order", source->name, strerror(errno));
     npy->map = map;
@@ -95,32 +104,32 @@ static PetscErrorCode Open(Source *source) {
 }
 
 /* In Fortran order the first axis varies fastest, so a row is scattered over the whole file. */
-static void Gather(const Source *source, int64_t image, int64_t first, int64_t count, double values[]) {
-  const Npy *npy = source->state;
-  const int size = npy->type.bits / 8;
+void NpyGather(const Source *source, const NpyHeader *header, const unsigned char bytes[], int64_t image,
+               int64_t first, int64_t count, double values[]) {
+  const int size = header->type.bits / 8;
 
   if (source->axes == 4) image = image / source->shape[1] + image % source->shape[1] * source->shape[0];
   for (int64_t column = 0; column < source->columns; column++)
     for (int64_t row = 0; row < count; row++) {
       const int64_t index = image + source->images * (first + row + source->rows * column);
-      SamplesDecode(npy->type, npy->map + npy->start + index * size, 1,
+      SamplesDecode(header->type, bytes + header->start + index * size, 1,
                     &values[row * source->columns + column]);
     }
 }
 
 static PetscErrorCode Read(Source *source, int64_t image, int64_t first, int64_t count, double values[]) {
   const Npy *npy = source->state;
-  const int64_t size = npy->type.bits / 8, total = count * source->columns;
-  const int64_t start = npy->start + (image * source->rows + first) * source->columns * size;
+  const int64_t size = npy->header.type.bits / 8, total = count * source->columns;
+  const int64_t start = npy->header.start + (image * source->rows + first) * source->columns * size;
   unsigned char block[BLOCK_BYTES];
 
   PetscFunctionBegin;
-  if (npy->map) Gather(source, image, first, count, values);
+  if (npy->map) NpyGather(source, &npy->header, npy->map, image, first, count, values);
   else
     for (int64_t done = 0; done < total; done += BLOCK_BYTES / size) {
       const int64_t step = PetscMin(BLOCK_BYTES / size, total - done);
       PetscCall(SourceReadBytes(source, start + done * size, step * size, block));
-      SamplesDecode(npy->type, block, step, values + done);
+      SamplesDecode(npy->header.type, block, step, values + done);
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

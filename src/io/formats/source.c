@@ -65,7 +65,8 @@ static const Format memory_format = {"memory", .open = OpenArray,
 
 static PetscErrorCode Sniff(Source *source, Head *head) {
   static const Format *const formats[] = {&npy_format,  &png_format,  &tiff_format,
-                                          &fits_format, &jpeg_format, &hdf5_format};
+                                          &fits_format, &jpeg_format, &netcdf_format,
+                                          &npz_format,  &hdf5_format, &esri_format};
   struct stat status;
 
   PetscFunctionBegin;
@@ -113,12 +114,14 @@ static PetscErrorCode Open(Source *source) {
   else if (name[length] == '[') ParseExtension(name + length, source);
 
   PetscCall(Sniff(source, &head));
+  if (source->format == &hdf5_format && NetcdfTakes(source)) source->format = &netcdf_format;
   const Format *format = source->format;
   Require(format || source->bytes > 0, "%s is empty", name);
   Require(format || !(HeadIsGzip(&head) || HeadHas(&head, 0, "PK\3\4", 4)),
           "%s is a gzip or zip archive; unpack it first", name);
-  Require(format, "%s is not a PNG, TIFF, FITS, JPEG, .npy or HDF5 file", name);
-  Require(!source->dataset || format == &hdf5_format, "%s names a dataset, but the file is not HDF5", name);
+  Require(format, "%s is not a " FORMAT_NAMES " file", name);
+  Require(!source->dataset || format == &hdf5_format || format == &netcdf_format || format == &npz_format,
+          "%s names a dataset, but the file is not HDF5, NetCDF or .npz", name);
   Require(source->part < 0 || format == &fits_format || format == &tiff_format,
           "%s ends in a number in brackets, but the file is neither FITS nor TIFF", name);
   Require(!source->extension[0] || format == &fits_format, "%s names an extension, but the file is not FITS",

@@ -3,6 +3,7 @@
 
 #include "core/together.h"
 #include "io/formats/georeference.h"
+#include "io/formats/packing.h"
 
 #define SOURCE_MAX_AXES (POF_MAX_AXES + 1)
 #define SOURCE_MAX_SIDE ((int64_t)INT32_MAX)
@@ -33,7 +34,10 @@ typedef struct {
   void (*close)(Source *source);
 } Format;
 
-extern const Format fits_format, hdf5_format, jpeg_format, npy_format, png_format, tiff_format;
+extern const Format esri_format, fits_format, hdf5_format, jpeg_format, netcdf_format, npy_format, npz_format,
+    png_format, tiff_format;
+
+#define FORMAT_NAMES "PNG, TIFF, FITS, JPEG, .npy, .npz, HDF5, NetCDF or ESRI grid"
 
 struct Source {
   const char *name;    /* as the user wrote it */
@@ -53,10 +57,11 @@ struct Source {
   int64_t images, rows, columns;
   int channels;
   bool alpha;
-  bool interleaved; /* the channels are a last axis of the stored array, beyond `axes` */
-  bool spaced;      /* the images are planes of a volume, a stated distance apart */
-  int orientation;  /* EXIF's, from 1 to 8; 0 if none is given */
-  Georeference place;
+  bool interleaved;   /* the channels are a last axis of the stored array, beyond `axes` */
+  bool spaced;        /* the images are planes of a volume, a stated distance apart */
+  int orientation;    /* EXIF's, from 1 to 8; 0 if none is given */
+  Georeference place; /* of the array as one map: its axes are y, x or z, y, x */
+  Packing packing;    /* of the first channel; `read` has applied it */
 };
 
 /* The source borrows `name` and `usual`. Closing a closed or zeroed source does nothing. */
@@ -72,13 +77,16 @@ PetscErrorCode SourceRead(Source *source, int64_t image, int64_t first, int64_t 
 /* Whether a name, with or without a selector, leads to a file or to an array in memory. */
 bool SourceExists(const char *name);
 
-/* The format of a file, or NULL if it has none that we read. */
+/* The format of a file, or NULL if it has none that we read. NetCDF-4 is HDF5 until it is opened. */
 PetscErrorCode SourceDetect(const char *name, const Format **format);
 
 /* For the formats. */
 static inline bool HeadIsGzip(const Head *head) {
   return head->length > 2 && head->bytes[0] == 0x1f && head->bytes[1] == 0x8b;
 }
+
+/* Whether an HDF5 file is NetCDF-4, in which libnetcdf finds what the source names. */
+bool NetcdfTakes(const Source *source);
 
 bool HeadHas(const Head *head, size_t offset, const char *signature, size_t length);
 PetscErrorCode SourceSetShape(Source *source, int axes, const int64_t shape[]);

@@ -40,7 +40,8 @@ static StackInfo Describe(const Source *source, bool alone, int frame_axes) {
                     .stored_axes = source->axes,
                     .format = source->format->name,
                     .interleaved = source->interleaved,
-                    .place = source->place};
+                    .place = source->place,
+                    .packing = source->packing};
   const int64_t planes = source->axes > 2 ? source->shape[source->axes - 3] : 1;
 
   if (frame_axes == 3 || (alone ? source->axes == 4 : planes > 1)) info.shape[info.axes++] = planes;
@@ -51,7 +52,7 @@ static StackInfo Describe(const Source *source, bool alone, int frame_axes) {
 }
 
 static bool EndsInColour(const Source *source, int64_t least_side) {
-  const bool array = source->format != &fits_format && source->format != &tiff_format;
+  const bool array = source->format != &fits_format && source->format != &tiff_format && !source->place.known;
 
   return array && source->axes > 2 && source->columns == 3 &&
          PetscMin(source->rows, source->shape[source->axes - 3]) >= least_side;

@@ -15,11 +15,12 @@ typedef struct {
   int64_t shape[POF_MAX_AXES]; /* of one frame; or the least that holds each, if they differ */
   int channels;                /* 1 or 3; alpha is not counted */
   int stored_axes;             /* of the first file's array, channels apart: 1 for a plain vector */
-  const char *format;          /* of the first file: "png", "tiff", "fits", "jpeg", "npy" or "hdf5" */
+  const char *format;          /* of the first file: "png", "tiff", "netcdf" and so on */
   bool alpha;                  /* some file has transparency */
   bool ragged;                 /* the frames differ in shape */
   bool interleaved;            /* the channels were a last axis of the first file's array */
   Georeference place;          /* of the first file */
+  Packing packing;             /* of the first file; StackRead has applied it */
 } StackInfo;
 
 /* Opens one stack, or one file a frame. A name may be a file, `file.h5:/dataset`, `file.fits[SCI]`, a folder
@@ -72,7 +73,7 @@ PetscErrorCode StackVisit(Stack stack,
 const char *StackGetName(Stack stack, int64_t frame);
 
 /* Reads `count` indices of a frame's first axis, from `first`, in C order; `count` may be 0. Missing pixels
- * (BLANK, alpha zero) read as NaN. Memory beyond `values` stays near one row, strip or tile. */
+ * (BLANK, no data, alpha zero) read as NaN. Memory beyond `values` stays near one row, strip or tile. */
 PetscErrorCode StackRead(Stack stack, int64_t frame, int channel, int64_t first, int64_t count,
                          double values[]);
 

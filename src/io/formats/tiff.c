@@ -23,7 +23,8 @@ typedef struct {
 
 typedef struct {
   unsigned char *bytes; /* plane by plane, tile by tile */
-  int64_t capacity;
+  bool *absent;         /* for each of those tiles */
+  int64_t capacity, absent_capacity;
   int64_t page, first, end; /* holds rows first to end - 1 */
   Tiling tiling;
 } Band;
@@ -40,10 +41,13 @@ typedef struct {
   /* A result's channel c is sample first_sample + c, or else comes from page channel first_channel + c. */
   int first_sample, first_channel, page_channels;
   int alpha_sample;
-  double white;      /* the largest value, where the least is white; otherwise 0 */
-  uint16_t *colours; /* red, green and blue for each index; or NULL */
-  Band bands[3];     /* one a page channel */
-  double *line;      /* one row of one tile */
+  double white;        /* the largest value, where the least is white; otherwise 0 */
+  uint16_t *colours;   /* red, green and blue for each index; or NULL */
+  Packing packings[3]; /* one a channel */
+  bool may_be_sparse;  /* GDAL leaves out tiles that hold nothing */
+  double blank;        /* what those read as */
+  Band bands[3];       /* one a page channel */
+  double *line;        /* one row of one tile */
   int64_t line_capacity;
 } Tiff;
 
@@ -135,18 +139,22 @@ static PetscErrorCode CheckPage(const Source *source) {
   const uint32_t tiles = tiling.tiled ? TIFFNumberOfTiles(tiff->file) : TIFFNumberOfStrips(tiff->file);
   const double rows = tiling.tiled ? tiling.down * tiling.rows : tiff->kind.rows;
   double held = 0;
+  bool sparse = false;
 
   PetscFunctionBegin;
   Require(TIFFIsCODECConfigured(compression), "%s uses TIFF compression %d, which libtiff cannot decode",
           source->name, compression);
   for (uint32_t tile = 0; tile < tiles; tile++) {
     const double bytes = TIFFGetStrileByteCount(tiff->file, tile);
-    Require(bytes > 0, "%s is truncated or damaged: a strip or tile is absent", source->name);
+    sparse |= bytes == 0;
+    Require(bytes > 0 || (tiff->may_be_sparse && !TIFFGetStrileOffset(tiff->file, tile)),
+            "%s is truncated or damaged: a strip or tile is absent", source->name);
     PetscCall(SourceCheckClaim(source, TIFFGetStrileOffset(tiff->file, tile) + bytes, source->bytes));
     held += bytes;
   }
   PetscCall(SourceCheckClaim(source, rows * tiling.row_bytes * tiling.across * tiling.planes,
-                             PetscMin(held, source->bytes) * Expansion(compression)));
+                             sparse ? source->bytes * EXPANSION_ANY
+                                    : PetscMin(held, source->bytes) * Expansion(compression)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -215,6 +223,9 @@ static PetscErrorCode DescribeFirstPage(Source *source) {
   TIFFGetField(tiff->file, TIFFTAG_YRESOLUTION, &metadata->resolution[1]);
   source->orientation = GetShort(tiff->file, TIFFTAG_ORIENTATION, 0);
   metadata->resolution_unit = GetShort(tiff->file, TIFFTAG_RESOLUTIONUNIT, RESUNIT_INCH);
+  PetscCall(GeoTiffRead(tiff->file, &metadata->geo));
+  tiff->may_be_sparse = GeoTiffIsPlaced(&metadata->geo) || GdalHasNoData(tiff->file);
+  tiff->blank = GdalHasNoData(tiff->file) ? NAN : 0;
   /* ImageJ's palette only colours the display: the indices are the measurement. */
   if (tiff->kind.photometric == PHOTOMETRIC_PALETTE && !metadata->description.imagej)
     PetscCall(ReadPalette(source));
@@ -317,6 +328,25 @@ static PetscErrorCode ChooseChannels(Source *source) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A palette's indices are not scaled, and scaled values are not inverted. Pages have no z to place them by.
+ */
+static PetscErrorCode DescribeRaster(Source *source) {
+  Tiff *tiff = source->state;
+
+  PetscFunctionBegin;
+  PetscCall(TurnTo(source, 0));
+  for (int channel = 0; channel < source->channels; channel++) {
+    Packing *packing = &tiff->packings[channel];
+    PetscCall(GdalReadPacking(source->name, tiff->file, tiff->type, tiff->first_sample + channel, packing));
+    if (tiff->colours) packing->scaled = false;
+    if (packing->scaled) tiff->white = 0;
+  }
+  source->packing = tiff->packings[0];
+  source->place = GeoTiffGetPlace(&tiff->metadata.geo);
+  if (source->place.known && source->axes > 2) source->place.known = false, source->place.irregular = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Open(Source *source) {
   Tiff *tiff = source->state;
   TiffDescription *description = &tiff->metadata.description;
@@ -337,6 +367,7 @@ static PetscErrorCode Open(Source *source) {
   shape[axes++] = tiff->kind.rows;
   shape[axes++] = tiff->kind.columns;
   PetscCall(SourceSetShape(source, axes, shape));
+  PetscCall(DescribeRaster(source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -362,6 +393,7 @@ static PetscErrorCode LoadBand(Source *source, int64_t page, int64_t row, Band *
   const int64_t first = row - row % tiling->rows, end = PetscMin(first + tiling->rows, source->rows);
   const int64_t tile_bytes = tiling->rows * tiling->row_bytes, wanted = (end - first) * tiling->row_bytes;
   PetscCall(Reserve(tiling->planes * tiling->across * tile_bytes, &band->capacity, &band->bytes));
+  PetscCall(Reserve(tiling->planes * tiling->across * sizeof(bool), &band->absent_capacity, &band->absent));
   PetscCall(
       Reserve(tiling->columns * tiff->kind.samples * sizeof(double), &tiff->line_capacity, &tiff->line));
 
@@ -373,6 +405,8 @@ static PetscErrorCode LoadBand(Source *source, int64_t page, int64_t row, Band *
       const uint32_t tile =
           (i / tiling->across * tiling->down + row / tiling->rows) * tiling->across + i % tiling->across;
       unsigned char *bytes = band->bytes + i * tile_bytes;
+      band->absent[i] = tiff->may_be_sparse && !TIFFGetStrileByteCount(tiff->file, tile);
+      if (band->absent[i]) continue;
       RequireSound(wanted <= (tiling->tiled ? TIFFReadEncodedTile(tiff->file, tile, bytes, tile_bytes)
                                             : TIFFReadEncodedStrip(tiff->file, tile, bytes, wanted)));
     }
@@ -380,9 +414,10 @@ static PetscErrorCode LoadBand(Source *source, int64_t page, int64_t row, Band *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Copies `count` adjacent samples of each pixel in a row, to pixels that are `stride` apart. */
+/* Copies `count` adjacent samples of each pixel in a row, to pixels that are `stride` apart. Unless it is
+ * NULL, `packings` has one for each of those samples. */
 static void CopySamples(const Tiff *tiff, const Band *band, int64_t row, int first_sample, int count,
-                        int stride, double values[]) {
+                        const Packing packings[], int stride, double values[]) {
   const Tiling *tiling = &band->tiling;
   const int together = tiff->kind.samples / tiling->planes;
 
@@ -394,8 +429,13 @@ static void CopySamples(const Tiff *tiff, const Band *band, int64_t row, int fir
       const int64_t line = (plane * tiling->across + tile) * tiling->rows + row - band->first;
       if (i == 0 || together == 1)
         SamplesDecode(tiff->type, band->bytes + line * tiling->row_bytes, width * together, tiff->line);
-      for (int64_t column = 0; column < width; column++)
-        values[(start + column) * stride + i] = tiff->line[column * together + within];
+      const bool absent = band->absent[plane * tiling->across + tile];
+      const Packing *packing = packings && !PackingIsPlain(&packings[i]) ? &packings[i] : NULL;
+      for (int64_t column = 0; column < width; column++) {
+        double *value = &values[(start + column) * stride + i];
+        *value = absent ? tiff->blank : tiff->line[column * together + within];
+        if (packing) PackingApply(packing, 1, value);
+      }
     }
   }
 }
@@ -406,8 +446,9 @@ static void Interpret(const Source *source, double values[]) {
 
   for (int64_t column = 0; column < source->columns; column++, values += source->channels + source->alpha)
     for (int channel = source->channels - 1; channel >= 0; channel--)
-      values[channel] = tiff->colours ? tiff->colours[3 * (int)values[0] + tiff->first_sample + channel]
-                                      : tiff->white - values[channel];
+      values[channel] = !tiff->colours     ? tiff->white - values[channel]
+                        : isnan(values[0]) ? NAN
+                                           : tiff->colours[3 * (int)values[0] + tiff->first_sample + channel];
 }
 
 static PetscErrorCode Read(Source *source, int64_t image, int64_t first, int64_t count, double values[]) {
@@ -424,13 +465,13 @@ static PetscErrorCode Read(Source *source, int64_t image, int64_t first, int64_t
       Band *band = &tiff->bands[channel];
       if (page != band->page || row < band->first || row >= band->end)
         PetscCall(LoadBand(source, page, row, band));
-      if (tiff->colours) CopySamples(tiff, band, row, 0, 1, width, values);
+      if (tiff->colours) CopySamples(tiff, band, row, 0, 1, tiff->packings, width, values);
       else
-        CopySamples(tiff, band, row, tiff->first_sample, source->channels / tiff->page_channels, width,
-                    values + channel);
+        CopySamples(tiff, band, row, tiff->first_sample, source->channels / tiff->page_channels,
+                    tiff->packings, width, values + channel);
     }
     if (source->alpha)
-      CopySamples(tiff, tiff->bands, row, tiff->alpha_sample, 1, width, values + source->channels);
+      CopySamples(tiff, tiff->bands, row, tiff->alpha_sample, 1, NULL, width, values + source->channels);
     if (tiff->colours || tiff->white > 0) Interpret(source, values);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -440,7 +481,11 @@ static void Close(Source *source) {
   Tiff *tiff = source->state;
 
   if (tiff->file) TIFFClose(tiff->file);
-  for (int channel = 0; channel < 3; channel++) (void)PetscFree(tiff->bands[channel].bytes);
+  for (int channel = 0; channel < 3; channel++) {
+    (void)PetscFree(tiff->bands[channel].bytes);
+    (void)PetscFree(tiff->bands[channel].absent);
+  }
+  (void)GeoTiffDestroy(&tiff->metadata.geo);
   (void)PetscFree(tiff->directories);
   (void)PetscFree(tiff->colours);
   (void)PetscFree(tiff->line);

@@ -1,7 +1,7 @@
 /* What the TIFF reader shares with the TIFF writer. */
 #pragma once
 
-#include "io/formats/source.h"
+#include "io/formats/geotiff.h"
 #include "io/formats/tiff_description.h"
 
 #include <tiffio.h>
@@ -14,6 +14,7 @@ typedef struct {
   float resolution[2]; /* pixels a unit, along x and y; 0 if unknown */
   uint16_t resolution_unit;
   TiffDescription description;
+  GeoTiff geo;
 } TiffMetadata;
 
 /* From a TIFF source's first page. */
