@@ -75,6 +75,23 @@ def assert_reads(want: Any, *names: object) -> None:
     np.testing.assert_array_equal(read(*names), np.asarray(want, float), strict=True)
 
 
+def place(name: object) -> dict[str, Any]:
+    probe = shared()
+    return probe.ask("stack", Path(probe.scratch.name, "dump"), name)["place"]
+
+
+def assert_lies(name: object, origin: Any, spacing: Any, unit: str = "", tolerance: float = 1e-12) -> None:
+    """The first cell's centre and the steps, in the array's order."""
+    got = place(name)
+    assert got["known"] and not got["irregular"]
+    assert (got["unit"], got["geographic"]) == (unit, unit == "degree")
+    np.testing.assert_allclose([got["origin"], got["spacing"]], [origin, spacing], tolerance)
+
+
+def assert_irregular(name: object) -> None:
+    assert place(name)["irregular"] and not place(name)["known"]
+
+
 def assert_refused(words: str, *names: object) -> None:
     with pytest.raises(Refused, match=words):
         read(*names)

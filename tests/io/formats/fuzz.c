@@ -44,6 +44,9 @@ static void FuzzArray(const Format *format, const uint8_t *bytes, size_t size) {
   if (!Accepted(SourceDetect(path, &found)) || found != format || !Accepted(SourceOpen(path, NULL, &source)))
     return;
   Expect(source.channels == 1 || source.channels == 3);
+  for (int axis = 0; axis < 2 && source.place.known; axis++)
+    Expect(isfinite(source.place.origin[axis]) && isfinite(source.place.spacing[axis]) &&
+           source.place.spacing[axis] != 0);
   if (source.columns <= MAX_COLUMNS) {
     double *row = malloc(source.columns * (source.channels + source.alpha) * sizeof *row);
     for (int64_t image = PetscMax(source.images - MAX_READS, 0); image < source.images; image++)
@@ -57,6 +60,12 @@ static void FuzzArray(const Format *format, const uint8_t *bytes, size_t size) {
 static void FuzzNpy(const uint8_t *bytes, size_t size) { FuzzArray(&npy_format, bytes, size); }
 
 static void FuzzTiff(const uint8_t *bytes, size_t size) { FuzzArray(&tiff_format, bytes, size); }
+
+static void FuzzNpz(const uint8_t *bytes, size_t size) { FuzzArray(&npz_format, bytes, size); }
+
+static void FuzzEsri(const uint8_t *bytes, size_t size) { FuzzArray(&esri_format, bytes, size); }
+
+static void FuzzNetcdf(const uint8_t *bytes, size_t size) { FuzzArray(&netcdf_format, bytes, size); }
 
 static void FuzzTable(const uint8_t *bytes, size_t size) {
   const int axes = 1 + size % POF_MAX_AXES;
@@ -133,6 +142,9 @@ int LLVMFuzzerInitialize(PETSC_UNUSED int *argc, PETSC_UNUSED char ***argv) {
   Expect(name);
   target = !strcmp(name, "npy")           ? FuzzNpy
            : !strcmp(name, "tiff")        ? FuzzTiff
+           : !strcmp(name, "npz")         ? FuzzNpz
+           : !strcmp(name, "esri")        ? FuzzEsri
+           : !strcmp(name, "netcdf")      ? FuzzNetcdf
            : !strcmp(name, "table")       ? FuzzTable
            : !strcmp(name, "config")      ? FuzzConfig
            : !strcmp(name, "matrix")      ? FuzzMatrix

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from scipy.io import netcdf_file
 
 
 def write_seeds(root: Path) -> None:
@@ -39,6 +40,43 @@ def write_seeds(root: Path) -> None:
             (table / f"{index}.{encoding}").write_bytes(text.encode(encoding))
 
 
+def write_raster_seeds(root: Path) -> None:
+    npz, esri, netcdf = (root / name for name in ("npz", "esri", "netcdf"))
+    for folder in (npz, esri, netcdf):
+        folder.mkdir(exist_ok=True)
+    array = np.arange(12, dtype="i2").reshape(3, 4)
+
+    np.savez(npz / "stored.npz", map=array)
+    np.savez_compressed(npz / "masked.npz", data=np.asfortranarray(array), mask=array > 7)
+
+    text = (
+        "NCOLS 3\r\nnrows 2\nxllcorner 1,5\nyllcenter -2\ndx 1\ndy 2e3\nNODATA_value -9\n1 2.5\n-9 nan 5 6\n"
+    )
+    for encoding in ("utf-8", "utf-16"):
+        (esri / encoding).write_bytes(text.encode(encoding))
+
+    for version in (1, 2):
+        with netcdf_file(netcdf / f"{version}.nc", "w", version=version) as file:
+            for name, length in (("time", None), ("lat", 3), ("lon", 4)):
+                file.createDimension(name, length)
+                file.createVariable(name, "f", (name,))[:] = np.arange(length or version)
+            data = file.createVariable("t", "h", ("time", "lat", "lon"))
+            data[:] = [array] * version
+            data.scale_factor, data.missing_value, data.valid_range = 0.5, np.int16(3), array[0, ::3]
+            data._Unsigned, data.coordinates = "true", "lat lon"
+
+    items = '<GDALMetadata><Item name="SCALE" sample="0" role="scale">0.5</Item></GDALMetadata>'
+    keys = (1, 1, 0, 2, 1024, 0, 1, 2, 1025, 0, 1, 2)
+    common = [(42112, "s", 0, items), (42113, "s", 0, "-9"), (34735, "H", len(keys), keys)]
+    scale = [(33550, "d", 3, (1, 2, 0)), (33922, "d", 6, (0, 0, 0, 5, 6, 0))]
+    matrix = [(34264, "d", 16, np.eye(4).ravel())]
+    tifffile.imwrite(root / "tiff/scale.tif", array, extratags=common + scale)
+    tiles = iter([None, np.ones((16, 16), "u1")])
+    tifffile.imwrite(
+        root / "tiff/sparse.tif", tiles, shape=(16, 32), dtype="u1", tile=(16, 16), extratags=common + matrix
+    )
+
+
 def write_matrix_seeds(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     texts = [
@@ -65,5 +103,6 @@ def write_config_seeds(folder: Path) -> None:
 
 if __name__ == "__main__":
     write_seeds(Path(sys.argv[1]))
+    write_raster_seeds(Path(sys.argv[1]))
     write_matrix_seeds(Path(sys.argv[1], "matrix"))
     write_config_seeds(Path(sys.argv[1], "config"))

@@ -6,6 +6,7 @@
  *   table FILE COLUMNS
  *   shifts FILE FRAMES AXES
  *   export STEM NAME FACTOR...            repeats the first frame's pixels, one factor an axis
+ *   place STEM NAME                       exports a map by its place alone, as if it had no file
  *
  * Each line of output is a JSON object: the answer or the error, and the bytes left allocated. */
 #include "io/formats/export.h"
@@ -51,6 +52,13 @@ static PetscErrorCode ShowStack(Stack stack, const char *path, json_t **answer) 
   PetscFunctionBegin;
   *answer = json_pack("{sI si si ss so}", "frames", (json_int_t)info->frames, "channels", info->channels,
                       "stored_axes", info->stored_axes, "format", info->format, "shape", shape);
+  const Georeference *place = &info->place;
+  const int place_axes = place->known ? PetscMin(info->stored_axes, POF_MAX_AXES) : 0;
+  json_object_set_new(*answer, "place",
+                      json_pack("{sb sb sb ss so so}", "known", place->known, "irregular", place->irregular,
+                                "geographic", place->geographic, "unit", place->unit, "origin",
+                                Numbers(place->origin, place_axes), "spacing",
+                                Numbers(place->spacing, place_axes)));
   for (int axis = 0; axis < info->axes; axis++) {
     json_array_append_new(shape, json_integer(info->shape[axis]));
     size *= info->shape[axis];
@@ -143,7 +151,7 @@ static PetscErrorCode ZoomRow(void *context, int64_t row, double values[]) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ProbeExport(const char *const words[], json_t **answer) {
+static PetscErrorCode ProbeExport(const char *const words[], bool by_place, json_t **answer) {
   Zoom zoom;
 
   PetscFunctionBegin;
@@ -153,9 +161,10 @@ static PetscErrorCode ProbeExport(const char *const words[], json_t **answer) {
                         .channels = info->channels,
                         .source = ZoomRow,
                         .context = &zoom,
-                        .like = StackGetName(zoom.stack, 0)};
+                        .like = by_place ? NULL : StackGetName(zoom.stack, 0),
+                        .place = info->place};
   for (int axis = 0; axis < info->axes; axis++) {
-    const int factor = zoom.field.factor[axis] = Whole(words[2 + axis]);
+    const int factor = zoom.field.factor[axis] = by_place ? 1 : Whole(words[2 + axis]);
     zoom.field.shape[axis] = factor * info->shape[axis];
     zoom.field.origin[axis] = (factor - 1) / 2.0;
   }
@@ -182,7 +191,7 @@ static PetscErrorCode Answer(const json_t *request, json_t **answer) {
                               : !strcmp(verb, "corner") ? ProbeCorner(words, answer)
                               : !strcmp(verb, "table")  ? ProbeTable(words, answer)
                               : !strcmp(verb, "shifts") ? ProbeShifts(words, answer)
-                                                        : ProbeExport(words, answer);
+                                                        : ProbeExport(words, !strcmp(verb, "place"), answer);
   PetscCall(PetscFree(words));
   PetscFunctionReturn(code);
 }

@@ -4,6 +4,7 @@ import io
 import struct
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 import tifffile
@@ -21,7 +22,23 @@ def write_hdf5(path):
         file.create_dataset("frames", data=ARRAY, compression="gzip")
 
 
+def write_netcdf(path, kind, frames):
+    with netCDF4.Dataset(path, "w", format=kind) as file:
+        for name, length in zip("tyx", (frames, *ARRAY.shape[1:]), strict=True):
+            file.createDimension(name, length)
+        file.createVariable("t", "i2", "t")[:] = [1, 2]
+        file.createVariable("v", "i2", tuple("tyx"))[:] = ARRAY
+
+
+ESRI_HEADER = "ncols 50\nnrows 40\nxllcorner 0\nyllcorner 0\ncellsize 1"
 WRITERS = {
+    "stored.npz": lambda path: np.savez(path, ARRAY),
+    "deflated.npz": lambda path: np.savez_compressed(path, ARRAY),
+    "fixed.nc": lambda path: write_netcdf(path, "NETCDF3_CLASSIC", 2),
+    "records.nc": lambda path: write_netcdf(path, "NETCDF3_64BIT_OFFSET", None),
+    "cdf5.nc": lambda path: write_netcdf(path, "NETCDF3_64BIT_DATA", None),
+    "hdf5.nc": lambda path: write_netcdf(path, "NETCDF4", None),
+    "grid.asc": lambda path: np.savetxt(path, ARRAY[0] % 10, "%d", header=ESRI_HEADER, comments=""),
     "plain.npy": lambda path: np.save(path, ARRAY),
     "gzip.h5": write_hdf5,
     "plain.fits": lambda path: fits.writeto(path, ARRAY),
@@ -51,7 +68,7 @@ def test_a_cut_file_is_refused_unless_every_pixel_is_there(tmp_path, name):
             assert str(refusal).startswith(str(path))
 
 
-@pytest.mark.parametrize("name", ["plain.png", "interlaced.png", "tiled.tif"])
+@pytest.mark.parametrize("name", ["plain.png", "interlaced.png", "tiled.tif", "stored.npz", "deflated.npz"])
 def test_checksums_catch_a_changed_byte(tmp_path, name):
     path = tmp_path / name
     WRITERS[name](path)

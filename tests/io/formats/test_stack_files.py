@@ -3,6 +3,7 @@
 import math
 import os
 import resource
+import zipfile
 
 import h5py
 import numpy as np
@@ -105,8 +106,9 @@ def test_what_is_no_image(tmp_path):
     assert_refused("a pipe or device", tmp_path / "pipe")
     (tmp_path / "junk").write_bytes(bytes(range(256)))
     assert_refused("is not a PNG, TIFF", tmp_path / "junk")
-    np.savez(tmp_path / "a.npz", noise((3, 4)))
-    assert_refused("unpack it", tmp_path / "a.npz")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.png", "")
+    assert_refused("unpack it", tmp_path / "a.zip")
     assert_refused("not HDF5", f"{flat(tmp_path / 'a.png', 0)}:/frames")
 
 
