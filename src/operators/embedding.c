@@ -1,5 +1,7 @@
 #include "operators/embedding.h"
 
+#include <float.h>
+
 enum { MOST_KNOTS = 17 * 17 * 17 };
 
 /* One scale's spectrum, in radians a cell:  peak (1 + |dual w|^2)^-power, and its aliases. */

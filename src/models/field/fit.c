@@ -57,15 +57,18 @@ static void Differentiate(const Likelihood *moved, const double before[], double
   }
 }
 
-/* The prior's curvature along an axis; where it has little, enough to keep a step within reason. */
-static double PriorInformation(const Family *family, const double theta[], int i) {
+/* The prior's curvature along an axis; where it has little, enough to keep a step within reason. The noise
+ * also gets what Fisher's information overlooks near a variance of zero, where the likelihood is linear in
+ * it. */
+static double AddedInformation(const Family *family, const double theta[], int i, double slope) {
   const double step = 0.01, least = 0.3;
-  double moved[PARAMETERS], sum = 2 * FamilyLogPrior(family, theta);
+  double moved[PARAMETERS], prior[3];
 
   memcpy(moved, theta, sizeof moved);
-  for (int way = -1; way <= 1; way += 2)
-    moved[i] = theta[i] + way * step, sum -= FamilyLogPrior(family, moved);
-  return isfinite(sum) ? fmax(sum / (step * step), least) : least;
+  for (int k = 0; k < 3; k++) moved[i] = theta[i] + (k - 1) * step, prior[k] = FamilyLogPrior(family, moved);
+  if (!isfinite(prior[0] + prior[2])) return least;
+  return fmax((2 * prior[1] - prior[0] - prior[2]) / (step * step), least) +
+         (i == NOISE ? fmax((prior[2] - prior[0]) / step - 2 * slope, 0) : 0);
 }
 
 /* The likelihood was last evaluated at theta. */
@@ -95,7 +98,7 @@ static PetscErrorCode Expand(Likelihood *likelihood, const Family *family, const
   SumOverRanks(likelihood->neighbours.sites.comm, PARAMETERS * PARAMETERS, here->information);
   for (int i = 0; i < PARAMETERS; i++) {
     if (!family->free[i]) continue;
-    here->information[i][i] += PriorInformation(family, theta, i);
+    here->information[i][i] += AddedInformation(family, theta, i, here->slope[i]);
     here->slope[i] += DIFFERENCE / 2 * here->information[i][i]; /* which a forward difference lacks */
   }
   PetscFunctionReturn(PETSC_SUCCESS);
