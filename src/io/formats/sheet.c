@@ -111,6 +111,19 @@ static void KeepRows(Sheet *sheet, int64_t body) {
                dropped);
 }
 
+/* A spreadsheet's last rows may sum up the others. */
+static void DropTotals(Sheet *sheet) {
+  char label[CELL_LENGTH];
+  int64_t first = 0;
+
+  for (; sheet->count > 1 && sheet->columns[0].has_text; first = sheet->rows[--sheet->count].number) {
+    FieldCopy(Split(sheet, &sheet->rows[sheet->count - 1])->at[0], label);
+    if (!NameIsInList(label, "total,totals,total:,grand total,sum,mean,average")) break;
+  }
+  if (first)
+    SheetDoubt(sheet, "it was read only above line %" PRId64 ", whose label is that of a total", first);
+}
+
 static PetscErrorCode SplitWhole(Sheet *sheet, int64_t row) {
   Fields *fields = Split(sheet, &sheet->rows[row]);
   const int width = sheet->width, count = fields->filled > width ? fields->filled : fields->count;
@@ -171,6 +184,7 @@ static PetscErrorCode ReadText(Sheet *sheet) {
   PetscCall(PetscNew(&sheet->fields));
   PetscCall(SheetFindLayout(sheet, &body));
   KeepRows(sheet, body);
+  DropTotals(sheet);
   Require(sheet->count > 0, "%s has no row of numbers that is not a comment", sheet->path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 SEEDS = [
-    "id,x (m),y (m),Pb (ppm),note\n1,1.5,2,3,dry; sandy\n2,4,5,NA,\"a, \"\"b\"\"\nc\"\n",
+    'id,x (m),y (m),Pb (ppm),note\n1,1.5,2,3,dry; sandy\n2,4,5,NA,"a, ""b""\nc"\n',
     "Title\nwell;lon;lat;v\n-;°;°;g\n#1;1,5;2;3\nW2;4;\u22125;-999 # note\n",
     '"x" "y" "z" "v"\n"1" 1 2 3 4\n"2" 5 6 7 8\n',
     "A survey\n3\nXlocation\nYlocation\nv\n1 2 3\n4 5 6\n",

@@ -9,7 +9,14 @@ from survey_probe import Refused, read
 from survey_seeds import SEEDS
 
 PIECES = [*",;|\t \n\"'#()-.0159xyé\uff0c\u00a0", "", "", "NA", "1e999", "w" * 200]
-REQUESTS = [{}, {"axes": 3}, {"column": "v"}, {"coordinates": "1,2"}, {"array_order": True}, {"covariates": "3"}]
+REQUESTS = [
+    {},
+    {"axes": 3},
+    {"column": "v"},
+    {"coordinates": "1,2"},
+    {"array_order": True},
+    {"covariates": "3"},
+]
 
 
 def test_a_damaged_survey_is_read_or_refused_in_one_line():

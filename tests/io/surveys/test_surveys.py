@@ -16,12 +16,14 @@ def table(header, line="{x},{y},{v}"):
     return "\n".join([header, *rows, ""])
 
 
-@pytest.mark.parametrize(
-    "names",
-    "x,y X,Y Xloc,Yloc Xlocation,Ylocation x_coord,y_coord POINT_X,POINT_Y coords.x1,coords.x2 Easting,Northing "
-    "east,north UTM_E,UTM_N utmx,utmy x(m),y[m] X_UTM33N,Y_UTM33N E,N col,row dx,dy x.km,y.km XCOORD,YCOORD "
-    "lon,lat long,lat Longitude,Latitude decimalLongitude,decimalLatitude LONG_DD,LAT_DD lon(°E),lat(°N)".split(),
-)
+NAMES = """
+    x,y X,Y Xloc,Yloc Xlocation,Ylocation x_coord,y_coord POINT_X,POINT_Y coords.x1,coords.x2 XCOORD,YCOORD
+    Easting,Northing east,north UTM_E,UTM_N utmx,utmy x(m),y[m] X_UTM33N,Y_UTM33N E,N col,row dx,dy x.km,y.km
+    lon,lat long,lat Longitude,Latitude decimalLongitude,decimalLatitude LONG_DD,LAT_DD lon(°E),lat(°N)
+"""
+
+
+@pytest.mark.parametrize("names", NAMES.split())
 def test_names_of_coordinates(names):
     x, y = names.split(",")
     survey = read(table(f"zinc,{y},{x}", "{v},{y},{x}"))
@@ -38,13 +40,24 @@ def test_names_of_coordinates(names):
         ),
         *(
             (f"{name},x,y,v", "{k},{x},{y},{v}")
-            for name in ["", "ID", "No.", "OBJECTID", "fid", "Sample No", "Well #", "#", "Unnamed: 0", "siteid"]
+            for name in [
+                "",
+                "ID",
+                "No.",
+                "OBJECTID",
+                "fid",
+                "Sample No",
+                "Well #",
+                "#",
+                "Unnamed: 0",
+                "siteid",
+            ]
         ),
         ("id,x,y,depth to water (m)", "{k},{x},{y},{v}"),
         ("well,x,y,v", "#{k},{x},{y},{v}"),
         ("well x y v", "#{k} {x} {y} {v}"),
         ("x,y,well,v", "{x},{y},#{k},{v}"),
-        ("x,y,v,note", "{x},{y},{v},dry; sandy | 6\" pipe # 2"),
+        ("x,y,v,note", '{x},{y},{v},dry; sandy | 6" pipe # 2'),
         ("x,y,v,note", "{x},{y},{v},dry, sandy"),
         ("x,y,v,note", "{x},{y},{v},10;20;30;40"),
         ("x,y,v,note", '{x},{y},{v},"'),
@@ -90,11 +103,28 @@ def test_encodings_separators_and_decimal_marks(encoding):
 
 
 def test_tables_of_plain_numbers_read_as_they_do_elsewhere():
-    titles = ["", "Wells\n", "Survey of 12 wells in 2021\n", "# rows then columns\n", "% a\n// b\n", "sep=;\n"]
-    headers = ["", "x|y|v", "# y|x|v", "V|Row|Col", "x pos (m)|y pos (m)|v", "x of well|y of well|v", "x|y|v\nm|m|g"]
+    titles = [
+        "",
+        "Wells\n",
+        "Survey of 12 wells in 2021\n",
+        "# rows then columns\n",
+        "% a\n// b\n",
+        "sep=;\n",
+    ]
+    headers = [
+        "",
+        "x|y|v",
+        "# y|x|v",
+        "V|Row|Col",
+        "x pos (m)|y pos (m)|v",
+        "x of well|y of well|v",
+        "x|y|v\nm|m|g",
+    ]
     lines = ["{x}|{y}|{v}", "{x}|{y}|{v}|", ' "{x}" | {y}|{v} # a', "'{x}'|{y}|{v}#a"]
     compared = 0
-    for title, header, line, above, below, mark in itertools.product(titles, headers, lines, ", \t", ",; \t", ".,"):
+    for title, header, line, above, below, mark in itertools.product(
+        titles, headers, lines, ", \t", ",; \t", ".,"
+    ):
         text = table(title + header.replace("|", above), line.replace("|", below)).replace(".", mark)
         try:
             plain = read(text, as_table=True)
@@ -121,7 +151,12 @@ def test_tables_of_plain_numbers_read_as_they_do_elsewhere():
         ("", "{k} {x} {y} {v}", {"coordinates": "2,3", "column": "4"}, ""),
         ("", "W{k},{x},{y},{v}", {"coordinates": "2,3"}, ""),
         ("", "{x} {y} {v}", {"name": "a.XYZ"}, ""),
-        ("", "{y} {x} {v}", {"array_order": True}, "as y, x, value; if x comes first, give \1coordinates\2 1,2"),
+        (
+            "",
+            "{y} {x} {v}",
+            {"array_order": True},
+            "as y, x, value; if x comes first, give \1coordinates\2 1,2",
+        ),
         ("lon,lat,Easting,Northing,v", "1,2,{x},{y},{v}", {}, '"Easting" was taken for x, and not "lon"'),
         ("x,y,east,north,v", "{x},{y},1,2,{v}", {"column": "v"}, 'and not "east"'),
         ("x,y,z,v", "{x},{y},1,{v}", {"column": "v"}, '"z" was left out'),
@@ -139,6 +174,11 @@ def test_choices_and_doubts(header, line, asked, doubt):
 def test_a_label_with_a_hash_among_others():
     survey = read("well,x,y,v\n#7,1,2,3\nW1,4,5,6\n#8,7,8,9\n# done\n")
     assert survey["lines"] == [2, 3, 4] and "line 2 was read as a row" in survey["doubt"]
+
+
+def test_a_total_is_no_site():
+    survey = read("well,x,y,v\nW1,1,2,3\nW2,4,5,6\nTotal,5,7,9\n")
+    assert survey["lines"] == [2, 3] and "above line 4" in survey["doubt"]
 
 
 def test_volumes():

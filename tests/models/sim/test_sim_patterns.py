@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from program import refused, run
 
-PATTERNS = np.array([[0.39, 0.08, 0, 0, 1], [0.39, 0.08, 0.5, 0.9, 1], [0.13, 0.38, 2, 0.8, 1], [-0.26, 0.3, 7, 0.7, 1]])
+PATTERNS = np.array(
+    [[0.39, 0.08, 0, 0, 1], [0.39, 0.08, 0.5, 0.9, 1], [0.13, 0.38, 2, 0.8, 1], [-0.26, 0.3, 7, 0.7, 1]]
+)
 COMMAND = "simulate sim --size 16x16 --patterns"
 
 
