@@ -91,7 +91,7 @@ static bool StartsComment(const char *start, const char *hash, int before, int w
   double value;
 
   if (IsErrorCell(hash) || (hash == start && before == 0)) return false;
-  if (width ? before >= width : IsBlank(hash[-1]) && (hash == start || IsBlank(hash[1]))) return true;
+  if (width ? before >= width : (hash == start) + IsBlank(hash[-1]) + IsBlank(hash[1]) >= 2) return true;
   return CellToNumber(field.text, field.length, &value) && (before + 1 >= width || IsBlank(hash[-1]));
 }
 

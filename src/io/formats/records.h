@@ -27,7 +27,7 @@ typedef enum { FIELD_MISSING, FIELD_NUMBER, FIELD_TEXT } FieldKind;
 PetscErrorCode RecordsSplit(char *rest, Line **records, int64_t *count);
 
 /* The separator ' ' stands for any run of blanks. A '#' starts a comment where it follows a number or `width`
- * fields; if `width` is 0, where it follows a number or a blank. */
+ * fields; if `width` is 0, where it follows a number or stands apart. */
 void FieldsSplit(const char *record, char separator, int width, Fields *fields);
 
 /* Copies a field for reading or for a message: on one line, with plain signs, and cut if it is long. */

@@ -89,9 +89,20 @@ static int ScoreRow(const Fields *fields) {
   return 4 * PetscMin(numbers, 3) - joined;
 }
 
+/* Titles may hold numbers, so rows are looked for below the names of two axes. */
+static int64_t BelowTitles(const Search *search) {
+  const Sheet *sheet = search->sheet;
+
+  for (int64_t i = 0; i + 1 < PetscMin(sheet->count, SAMPLE); i++)
+    if (AxesCount(sheet->rows[i].text) >= 2 && MayBeRow(search, i + 1) && HasNumbers(&sheet->rows[i + 1]))
+      return i + 1;
+  return 0;
+}
+
 /* Judges by rows from all over the table. A header that the separator splits settles a near tie. */
 static char ChooseSeparator(const Search *search) {
   Sheet *sheet = search->sheet;
+  const int64_t first = BelowTitles(search);
   int best = INT_MIN;
   char chosen = ',';
 
@@ -99,7 +110,7 @@ static char ChooseSeparator(const Search *search) {
     int score = 0, rows = 0;
     bool header = false;
     sheet->separator = *separator;
-    for (int64_t i = 0; i < sheet->count; i++)
+    for (int64_t i = first; i < sheet->count; i++)
       if (MayBeRow(search, i) && HasNumbers(&sheet->rows[i])) {
         score += ScoreRow(Split(sheet, i, 0));
         if (++rows > SAMPLE) i += sheet->count / SAMPLE;
