@@ -106,7 +106,7 @@ def test_columns_are_found_by_name():
         for i, ((y, x), v) in enumerate(zip(places, values, strict=True))
     )
     Path("points.csv").write_text("\n".join(["id;site;Zinc (ppm);X;Y;lead", *reversed(list(rows))]))
-    refused(POINTS, "points.csv", "--column")
+    refused(POINTS, "points.csv", "--column", "lead")
     run(f"{POINTS} --column zinc --sweeps 3 --out named")
     assert_same("plain", "named")
 
@@ -125,11 +125,23 @@ def test_dry_run_plans_a_field_too_large_to_hold():
         ("--size 9x9", "--range"),
         ("--size 9x9 --range 1x2x3", "2 joined by x"),
         ("--size 9x9 --range 1e30", "too long"),
-        ("--size 9x9 --range 2 --smoothness 1.5", "1, 2 or 3"),
+        ("--size 9x9 --range 2 --smoothness 1.5 --solver fft", "1, 2 or 3"),
+        ("--size 9x9 --range 2 --smoothness 0.001", "white noise"),
+        ("--size 9x9 --range 2 --angle 30", "ACROSSxALONG"),
+        ("--range-map ranges.npy --angle 30 --range 1x2", "--range-map does not go with --angle"),
+        ("map.npy --range 2 --scales 2", "one scale"),
+        ("map.npy --transform log", "positive values"),
+        ("map.npy --covariate-maps ranges.npy ranges.npy", "follows from those before it"),
+        ("map.npy --covariate-maps flat.npy", "shape of map.npy"),
+        ("map.npy --spacing file", "evenly spaced"),
+        ("map.npy --at far.csv", "far.csv line 2"),
+        ("points.csv", "--points points.csv"),
+        ("--points points.csv --covariates depth", "depth"),
+        ("--points points.csv --cross-validate 1", "--cross-validate"),
         ("--size 9x9 --range 2 --noise 1", "needs data"),
         ("--size 9x9 --range 2 --std 1 --gamma-x 1", "no use"),
         ("--size 9x9 --range 2 --points points.csv", "is off the grid"),
-        ("--size 9x9 --range 2 --points unnamed.csv", "names no axis"),
+        ("--size 9x9 --range 2 --points unnamed.csv", "--coordinates"),
         ("--size 37x29 --range 2 --points points.csv --solver fft", "--solver fft needs"),
         ("--size 37x29 --range 2 --points points.csv --noise 1e-9", "a millionth"),
         ("map.npy --size 9x9 --range 2", "shape of --size"),
@@ -142,5 +154,6 @@ def test_bad_input(words, phrase):
     random_points((37, 29), 20)
     save_map((37, 29))
     np.save("flat.npy", np.zeros((5, 5)))
-    Path("unnamed.csv").write_text("east,north,value\n1,2,3\n")
+    Path("unnamed.csv").write_text("across,up,value\n1,2,3\n")
+    Path("far.csv").write_text("x,y\n100,1\n")
     refused(f"field {words}", phrase)
