@@ -36,6 +36,8 @@ CASES: dict[str, Case] = {
     "marginal": own.marginal,
     "probav": own.probav,
     "gstools": gstools,
+    "maps": imported("maps", "public"),
+    "kriging": imported("maps", "against_gstools"),
 }
 ON_REQUEST: dict[str, Case] = {
     "choices": imported("choices", "choices"),
@@ -43,6 +45,8 @@ ON_REQUEST: dict[str, Case] = {
     "photographs": imported("real", "photographs"),
     "drizzle": imported("drizzle_peer", "drizzle"),
     "turned": imported("turned", "turned"),
+    "million": imported("maps", "large"),
+    "intervals": imported("maps", "intervals"),
     "sizes": imported("sizes", "sizes"),
     "steps": imported("sizes", "steps"),
 }

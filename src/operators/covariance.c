@@ -94,7 +94,7 @@ double CovarianceVariance(const Covariance *covariance) {
 }
 
 Subgrid SubgridOf(const Covariance *covariance) {
-  Subgrid subgrid;
+  Subgrid subgrid = {.covariance = covariance};
 
   ForEachBelow (i, ((const Index){3, 3, 3})) {
     const double lag[] = {(double)i[0] - 1, (double)i[1] - 1, (double)i[2] - 1};
@@ -103,16 +103,25 @@ Subgrid SubgridOf(const Covariance *covariance) {
   return subgrid;
 }
 
-/* The mean of the variogram over two corners of the cell, each taken with its weight. */
+/* Twice the mean variogram from the place to a corner of its cell, less that between two corners. */
 double SubgridVariance(const Subgrid *subgrid, const double at[POF_MAX_AXES]) {
-  double shares[POF_MAX_AXES][3], sum = 0;
+  double fractions[POF_MAX_AXES], shares[POF_MAX_AXES][3], sum = 0;
+  Index corners;
 
   for (int a = 0; a < POF_MAX_AXES; a++) {
-    const double fraction = at[a] - floor(at[a]);
-    shares[a][0] = shares[a][2] = fraction * (1 - fraction);
+    fractions[a] = at[a] - floor(at[a]);
+    corners[a] = 1 + (fractions[a] > 0);
+    shares[a][0] = shares[a][2] = fractions[a] * (1 - fractions[a]);
     shares[a][1] = 1 - 2 * shares[a][0];
   }
+  if (Volume(corners) == 1) return 0;
+  const double variance = CovarianceVariance(subgrid->covariance);
+  ForEachBelow (i, corners) {
+    double weight = 2, lag[POF_MAX_AXES];
+    for (int a = 0; a < POF_MAX_AXES; a++) weight *= 1 - fabs(lag[a] = fractions[a] - (double)i[a]);
+    sum += weight * (variance - CovarianceAt(subgrid->covariance, lag));
+  }
   ForEachBelow (i, ((const Index){3, 3, 3}))
-    sum += shares[0][i[0]] * shares[1][i[1]] * shares[2][i[2]] * subgrid->variogram[i[0]][i[1]][i[2]];
-  return sum;
+    sum -= shares[0][i[0]] * shares[1][i[1]] * shares[2][i[2]] * subgrid->variogram[i[0]][i[1]][i[2]];
+  return fmax(sum, 0);
 }

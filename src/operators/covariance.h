@@ -61,9 +61,9 @@ double MetricReach(const Metric metric, int axis);
 double CovarianceAt(const Covariance *covariance, const double lag[POF_MAX_AXES]);
 double CovarianceVariance(const Covariance *covariance);
 
-/* Linear interpolation between cells has less variance than the field. This gives what it lacks at a place.
- */
+/* The variance of the error in reading the field at a place by linear interpolation between cells. */
 typedef struct {
+  const Covariance *covariance;
   double variogram[3][3][3]; /* at lags of -1, 0 and 1 */
 } Subgrid;
 

@@ -107,8 +107,7 @@ PetscErrorCode VecchiaFactor(const Neighbours *neighbours, const Covariance *cov
   PetscCall(WorkCreate(neighbours, covariance, &work));
   PetscCall(PetscMalloc1(neighbours->sites.count, &lacking));
   for (PetscInt i = 0; i < neighbours->sites.count; i++)
-    lacking[i] = SubgridVariance(&subgrid, RecordAt(&neighbours->sites, i)) *
-                 (getenv("SG") ? atof(getenv("SG")) : 0.5);
+    lacking[i] = SubgridVariance(&subgrid, RecordAt(&neighbours->sites, i));
   for (PetscInt block = 0; block < neighbours->blocks; block++) {
     const PetscInt *members = neighbours->members + neighbours->starts[block];
     double row[MOST_NEIGHBOURS + 1] = {0};

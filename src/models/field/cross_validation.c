@@ -74,8 +74,9 @@ static void Judge(const Likeliest *model, Scores all, Records *held, json_t *sum
 
   qsort(held->values, held->count, HELD_WIDTH * sizeof(double), ComparePredictions);
   const Scores low = Score(held, 0, third), high = Score(held, held->count - third, held->count);
-  const double ratio = sqrt(high.z_squared / low.z_squared), chance = 4 / sqrt(third);
+  const double ratio = sqrt(high.z_squared / low.z_squared), chance = 4.5 / sqrt(third);
   const bool stated = settings->range[0] || settings->gamma_n.fixed || settings->gamma_x.fixed;
+  if (sqrt(all.squared) < 2e-3 * model->data->spread) return; /* the values are as good as exact */
   if (third >= 10 && fabs(log(ratio)) > fmax(log(1.8), chance))
     SummaryWarn(summary,
                 "The error bars are too narrow where the values are %s and too wide where they are %s: in "

@@ -66,11 +66,11 @@ static PetscErrorCode DescribeGrid(const FieldSettings *settings, Result *result
   if (y) json_object_set_new(map, "z", JsonText(AxisName(settings, 0)));
   json_object_set_new(result->summary, "map", map);
   if (settings->points.path)
-    AddModelLine(
-        result,
-        "Columns: \"%s\" as x, \"%s\" as y%s%s%s and \"%s\" as the value; %" PRId64 " row%s had a gap.",
-        AxisName(settings, x), AxisName(settings, y), y ? ", \"" : "", y ? AxisName(settings, 0) : "",
-        y ? "\" as z" : "", survey->names[x + 1], survey->skipped, survey->skipped == 1 ? "" : "s");
+    AddModelLine(result, "Columns: \"%s\" as x, \"%s\" as y%s%s%s and \"%s\" as the value%s.",
+                 AxisName(settings, x), AxisName(settings, y), y ? ", \"" : "",
+                 y ? AxisName(settings, 0) : "", y ? "\" as z" : "", survey->names[x + 1],
+                 survey->skipped ? Spelt(". Rows left out for a gap in them: %" PRId64, survey->skipped)
+                                 : "");
   AddModelLine(result,
                "Grid: %" PRId64 " rows from y = %.10g by %.6g, and %" PRId64
                " columns from x = %.10g by %.6g%s.",

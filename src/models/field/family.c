@@ -5,6 +5,9 @@
 /* The least nugget, as a part of the field's variance. Below it, smooth fields have no Cholesky factor. */
 static const double JITTER = 1e-9;
 
+/* The least noise that is learnt, as a part of the data's spread. A grid could not follow finer detail. */
+static const double LEAST_NOISE = 1e-3;
+
 static const double *ScaleOf(const double theta[], int scale) {
   return theta + FIRST_SCALE + (ptrdiff_t)scale * PER_SCALE;
 }
@@ -157,7 +160,8 @@ void FamilyCovariance(const Family *family, const double theta[PARAMETERS], Cova
     scale->root[y][y] = across * cos(angle) * family->units[y];
     variance += scale->variance;
   }
-  covariance->nugget = exp(2 * theta[NOISE]) + JITTER * variance;
+  covariance->nugget = exp(2 * theta[NOISE]) + JITTER * variance +
+                       (family->free[NOISE] ? PetscSqr(LEAST_NOISE * family->spread) : 0);
 }
 
 void FamilyEllipse(const Family *family, const double theta[PARAMETERS], int scale, double near,

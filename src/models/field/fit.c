@@ -1,7 +1,7 @@
 #include "models/field/fit.h"
 
 static const double DIFFERENCE = 1e-4, LONGEST_STEP = 1.5, ENOUGH_GAIN = 0.02;
-static const double COARSE = 0.3;
+static const double COARSE = 0.3, NEGLIGIBLE = 1e-3;
 enum { MOST_STEPS = 60, MOST_TRIALS = 10 };
 
 typedef double Square[PARAMETERS][PARAMETERS];
@@ -148,11 +148,6 @@ static PetscErrorCode Climb(Likelihood *likelihood, double enough, Fit *fit, dou
       PetscCall(LogPosterior(likelihood, family, next, &there));
       if (there >= here.value) break;
     }
-    if (getenv("FV") && !RankIn(likelihood->neighbours.sites.comm)) {
-      printf("%d %.3f d=%g:", step, there, damping);
-      for (int i = 0; i < PARAMETERS; i++) printf(" %.3f", next[i]);
-      puts("");
-    }
     fit->settled = !(there - here.value > enough);
     if (there >= here.value) PetscCall(PetscArraycpy(theta, next, PARAMETERS));
     here.value = fmax(here.value, there);
@@ -195,5 +190,6 @@ bool FitIsCoarse(const Fit *fit, Covariance *covariance) {
   const Subgrid subgrid = SubgridOf(covariance);
   const double typical[] = {0.21, 0.21, covariance->axes == 3 ? 0.21 : 0}; /* where f (1 - f) has its mean */
 
-  return SubgridVariance(&subgrid, typical) > COARSE * fit->typical_variance;
+  return SubgridVariance(&subgrid, typical) >
+         fmax(COARSE * fit->typical_variance, PetscSqr(NEGLIGIBLE * fit->family.spread));
 }

@@ -10,11 +10,8 @@ PetscErrorCode LikelihoodCreate(const Records *records, const Family *family, co
   PetscCall(PetscNew(&likelihood));
   *handle = likelihood;
   FamilyCovariance(family, theta, &likelihood->covariance);
-  NeighbourRule rule = THINNED;
-  if (getenv("TH")) rule.thinned = atof(getenv("TH"));
-  if (getenv("LM")) rule.wanted = atoi(getenv("LM"));
   PetscCall(NeighboursCreate(records, likelihood->covariance.scales[0].root,
-                             records->total > MOST_EXACT ? rule : (NeighbourRule){0},
+                             records->total > MOST_EXACT ? THINNED : (NeighbourRule){0},
                              &likelihood->neighbours));
   likelihood->count = InnovationCount(&likelihood->neighbours);
   likelihood->width = InnovationWidth(&likelihood->neighbours);

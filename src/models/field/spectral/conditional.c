@@ -4,8 +4,7 @@
 #include "operators/embedding.h"
 #include "precondition/vecchia.h"
 
-static const int NEIGHBOURS = 30;
-enum { PRIOR, NOISE }; /* the forks of a perturbation's stream */
+enum { OF_PRIOR, OF_NOISE }; /* the forks of a perturbation's stream */
 
 struct ConditionalData {
   const Records *records;
@@ -81,10 +80,10 @@ static PetscErrorCode Perturb(void *context, const PofStream *stream, Vec z) {
   PetscFunctionBegin;
   PetscCall(LoadColumn(conditional->records, RECORD_VALUE, conditional->eta));
   if (stream && conditional->perturbs) {
-    PetscCall(PofStreamFill(PofStreamFork(*stream, PRIOR), pixels));
+    PetscCall(PofStreamFill(PofStreamFork(*stream, OF_PRIOR), pixels));
     PetscCall(EmbeddingFilter(conditional->embedding, BY_ROOT));
     PetscCall(VecCopy(pixels, conditional->x0));
-    PetscCall(PofStreamFill(PofStreamFork(*stream, NOISE), e));
+    PetscCall(PofStreamFill(PofStreamFork(*stream, OF_NOISE), e));
     PetscCall(VecCopy(conditional->variances, z));
     PetscCall(VecSqrtAbs(z));
     PetscCall(VecPointwiseMult(e, e, z));
@@ -159,6 +158,7 @@ static PetscErrorCode CreateSampler(Conditional conditional, PofSolveSettings so
 
 PetscErrorCode ConditionalCreate(const Records *records, const Grid *torus, const Covariance *covariance,
                                  const SolverSettings *solver, Conditional *handle) {
+  const int wanted = ConditionalNeighbours((double)records->total, (double)Volume(torus->cells));
   Conditional conditional;
 
   PetscFunctionBegin;
@@ -167,8 +167,7 @@ PetscErrorCode ConditionalCreate(const Records *records, const Grid *torus, cons
   conditional->records = records;
   conditional->regressors = records->width - RECORD_REGRESSORS;
   if (solver->precondition && records->total)
-    PetscCall(NeighboursCreate(records, covariance->scales[0].root,
-                               (NeighbourRule){.wanted = getenv("PM") ? atoi(getenv("PM")) : NEIGHBOURS},
+    PetscCall(NeighboursCreate(records, covariance->scales[0].root, (NeighbourRule){.wanted = wanted},
                                &conditional->neighbours));
   else
     PetscCall(MatCreateConstantDiagonal(records->comm, records->count, records->count, PETSC_DETERMINE,

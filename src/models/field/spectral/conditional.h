@@ -9,7 +9,7 @@
  * projection off the columns of U F, and w = U'P v, the sampler solves  P U K U'P v = P U (y - H x0 - e). */
 #pragma once
 
-#include "models/field/measurements.h"
+#include "models/field/likelihood.h"
 #include "models/model.h"
 
 typedef struct ConditionalData *Conditional;
@@ -32,6 +32,11 @@ PetscErrorCode ConditionalSetCovariance(Conditional conditional, const Covarianc
 
 /* An independent draw, or the mean when `stream` is NULL. */
 PetscErrorCode ConditionalSolve(Conditional conditional, const PofStream *stream, Solution *solution);
+
+/* More neighbours save CG steps, which pays where a step is mostly its FFTs and U is made once. */
+INLINE int ConditionalNeighbours(double sites, double cells) {
+  return sites > MOST_EXACT && cells > 8 * sites ? 50 : 30;
+}
 
 /* No accept test follows a solve, so CG must converge: to this tolerance, within this many steps. */
 static const double CONDITIONAL_TOLERANCE = 1e-6;

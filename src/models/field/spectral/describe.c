@@ -34,7 +34,8 @@ static void View(const void *context, FILE *file) {
     fprintf(file, "%s%s", j == regression->first_covariate ? ", and a regression on " : ", ",
             RegressorName(settings, regression, j));
   fputs(regression->first_map > regression->first_covariate
-            ? ". The map holds the table's covariates at their means; predictions use their own.\n"
+            ? ". The map is that for average values of the table's covariates; only predictions at sites "
+              "have their own.\n"
             : ".\n",
         file);
 }

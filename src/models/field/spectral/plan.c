@@ -97,14 +97,15 @@ PetscErrorCode SpectralEstimate(const void *context, int ranks, Footprint *footp
   const double shown = fmin(rows, (double)shape[0]) * (double)(shape[1] * shape[2]);
   const double covariates = settings->points.survey.covariates,
                regressors = 4 + covariates + settings->map_count;
+  const double row = 1 + ConditionalNeighbours(settings->data.count, (double)Volume(cells));
   const double tables = (double)(settings->points.survey.count + settings->wanted.survey.count);
 
   /* The FFT's array and workspace, the eigenvalues and x0; the readout and its moments; for each datum, a row
    * of U and of H, its neighbours, two records and CG's vectors; and the tables, which every rank has. */
-  footprint->bytes =
-      sizeof(double) * (3.6 * slab + (7 + settings->map_count) * shown +
-                        (92 + 3 * regressors) * settings->data.count / ranks + (9 + covariates) * tables);
-  footprint->longest_vector = fmax((double)Volume(cells), 31 * settings->data.count / ranks);
+  footprint->bytes = sizeof(double) * (3.6 * slab + (7 + settings->map_count) * shown +
+                                       (2 * row + 30 + 3 * regressors) * settings->data.count / ranks +
+                                       (9 + covariates) * tables);
+  footprint->longest_vector = fmax((double)Volume(cells), row * settings->data.count / ranks);
   FieldDescribePlan(settings, ranks, "vecchia", footprint);
   return PETSC_SUCCESS;
 }
