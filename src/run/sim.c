@@ -3,6 +3,7 @@
 
 #include "run/sampling.h"
 #include "run/sim_microscope.h"
+#include "run/sim_model.h"
 
 enum { LEAST_SIDE = 8 };
 
@@ -11,13 +12,6 @@ static const Option sim_options[] = {
      OPTION_LIST | OPTION_FREE},
     {"saturation", "V", NULL, "values from V up are missing", 0},
     {"flatten", "PIXELS|off", "4", "even out speckle and bent fringes that vary on this scale or more", 0},
-    {"prior", "gradient|laplacian|tv", "gradient",
-     "the differences that the prior keeps small; tv keeps edges sharp", 0},
-    {"outliers", NULL, NULL, "Student-t noise, which absorbs unmasked bad pixels", 0},
-    {"gamma-n", "V", NULL, "hold the noise precision fixed", 0},
-    {"gamma-n-prior", "SHAPE,RATE", NULL, "Gamma prior on it [Jeffreys]", 0},
-    {"gamma-x", "V", NULL, "hold the prior's precision fixed", 0},
-    {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on it [Jeffreys]", 0},
     /* Fewer than elsewhere: the fields are large, and their draws nearly independent. */
     {"sweeps", "N|auto", "100", "sweeps in all; auto stops when the answer is precise", OPTION_FREE},
     {0}};
@@ -42,6 +36,7 @@ static PetscErrorCode AdoptSpecimen(Options *options, SimSettings *settings) {
     snprintf(array, sizeof array, "%s:/%s", path, option->name);
     PetscCall(OptionSuggest(options, option->name, is_array ? array : text));
   }
+  settings->simulated = simulated;
   if (simulated) PetscCall(OptionSuggest(options, "flatten", "off")); /* its light is uniform */
   int64_t shape[MAX_DATASET_AXES];
   int axes;
@@ -109,9 +104,7 @@ static PetscErrorCode ReadSettings(Options *options, void *context) {
           patterns->carrier_count, patterns->frame_count / patterns->carrier_count, patterns->frame_count,
           frames);
   PetscCall(ReadFlatten(options, settings));
-  PetscCall(ReadPrior(options, &settings->prior));
-  PetscCall(ReadPrecision(options, "gamma-n", &settings->noise.gamma_n));
-  if (OptionGiven(options, "outliers")) NoiseAppend(&settings->noise, &student_noise);
+  PetscCall(ReadSimModel(options, settings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,7 +122,7 @@ static PetscErrorCode Release(void *context) {
 const Command sim_command = {"sim",
                              "FRAMES...",
                              "Structured illumination: a twice-finer image with error bars",
-                             {microscope_options, sim_options, sampling_options},
+                             {microscope_options, sim_model_options, sim_options, sampling_options},
                              sizeof(SimSettings),
                              ReadSettings,
                              Run,

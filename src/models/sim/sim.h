@@ -18,6 +18,7 @@ typedef struct {
   double flatten;      /* the scale at which found patterns are flattened, in frame pixels; 0 for none */
   NoiseSettings noise;
   PriorSettings prior;
+  bool simulated;
   const char *truth; /* a simulation's file, or NULL */
 } SimSettings;
 
