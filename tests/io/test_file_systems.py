@@ -7,6 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 from program import read, refused, run, summary
@@ -60,6 +61,18 @@ def test_linked_inputs_are_read_without_locks(faults):
     for name in "virtual", "external":
         words = f"inspect links.h5:{name}"
         assert run(words, **faults, NO_LOCKS=str(errno.ENOLCK)).stdout == run(words).stdout
+
+
+def test_netcdf_keeps_its_coordinates_without_locks(faults):
+    with netCDF4.Dataset("a.nc", "w") as file:
+        for name in "yx":
+            file.createDimension(name, 8)
+            file.createVariable(name, "i8", name)[:] = np.arange(8)
+        file.createVariable("v", "f4", ("y", "x"))[:] = np.eye(8)
+    options = "--range 3 --std 1 --noise 1 --sweeps 3 --burn-in 1 --out out"
+    assert "HDF5" not in run(f"field a.nc {options}", **faults, NO_LOCKS=str(errno.ENOLCK)).stderr
+    with netCDF4.Dataset("out/mean.nc") as file:
+        np.testing.assert_array_equal(file["x"][:], np.arange(8))
 
 
 def test_no_page_has_two_writers_and_arrays_are_aligned_chunks(faults):

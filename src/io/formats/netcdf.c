@@ -4,12 +4,15 @@
 #include "io/formats/netcdf_variable.h"
 
 #include <errno.h>
+#include <netcdf_mem.h>
+#include <sys/mman.h>
 
 enum { CHUNK_CACHE_BYTES = 64 << 20, CHUNK_CACHE_SLOTS = 10007, MAX_GROUPS = 1024 };
 
 typedef struct {
   bool open;
   int file;
+  void *map; /* the whole file, or NULL */
   NetcdfVariable data;
 } Netcdf;
 
@@ -98,30 +101,39 @@ static Candidates Choose(const Source *source, int file) {
   return found;
 }
 
-/* HDF5 shares a file that is already open, so `Hdf5Probe` also gets libnetcdf past a file system without
- * locks. */
-static int OpenFile(const Source *source, bool classic, int *file) {
+/* libnetcdf has HDF5 lock its files, which some file systems cannot do. A mapped file needs no lock. */
+static int OpenFile(const Source *source, bool classic, Netcdf *netcdf) {
   char path[PATH_MAX];
-  hid_t hdf5;
-  int status = NC_ENOTNC;
 
   if (!NetcdfLocalPath(source->path, path)) return errno;
-  if (classic) return nc_open(path, NC_NOWRITE, file);
-  if (!Hdf5Probe(path, &hdf5)) return NC_EHDFERR;
-  H5E_BEGIN_TRY {
-    if (Hdf5IsNetcdf(hdf5)) status = nc_open(path, NC_NOWRITE, file);
+  if (!classic) H5Eset_auto2(H5E_DEFAULT, NULL, NULL); /* libnetcdf makes calls that it expects to fail */
+  int status = nc_open(path, NC_NOWRITE, &netcdf->file);
+  if (status && !classic) {
+    void *map = mmap(NULL, source->bytes, PROT_READ, MAP_SHARED, fileno(source->file), 0);
+    if (map == MAP_FAILED) return status;
+    netcdf->map = map;
+    status = nc_open_mem(path, NC_NOWRITE, source->bytes, map, &netcdf->file);
   }
-  H5E_END_TRY;
-  H5Fclose(hdf5);
+  netcdf->open = !status;
   return status;
 }
 
-bool NetcdfTakes(const Source *source) {
-  int file;
+static void CloseFile(const Source *source, const Netcdf *netcdf) {
+  if (netcdf->open) nc_close(netcdf->file);
+  if (netcdf->map) munmap(netcdf->map, source->bytes);
+}
 
-  if (OpenFile(source, false, &file)) return false;
-  const bool found = Choose(source, file).count > 0;
-  nc_close(file);
+bool NetcdfTakes(const Source *source) {
+  Netcdf netcdf = {0};
+  hid_t hdf5;
+  bool marked;
+
+  if (!Hdf5Probe(source->path, &hdf5)) return false;
+  H5E_BEGIN_TRY { marked = Hdf5IsNetcdf(hdf5); }
+  H5E_END_TRY;
+  H5Fclose(hdf5);
+  const bool found = marked && !OpenFile(source, false, &netcdf) && Choose(source, netcdf.file).count > 0;
+  CloseFile(source, &netcdf);
   return found;
 }
 
@@ -150,9 +162,8 @@ static PetscErrorCode Open(Source *source) {
   PetscCall(SourceReadBytes(source, 0, head.length, head.bytes));
   const bool classic = NetcdfIsClassic(&head);
   if (classic) PetscCall(NetcdfCheckClassic(source));
-  const int status = OpenFile(source, classic, &netcdf->file);
+  const int status = OpenFile(source, classic, netcdf);
   Require(!status, "%s is a truncated or damaged NetCDF file (%s)", source->name, nc_strerror(status));
-  netcdf->open = true;
 
   Candidates found = Choose(source, netcdf->file);
   found.names[strcspn(found.names, "\r\n")] = '\0';
@@ -174,7 +185,6 @@ static PetscErrorCode Read(Source *source, int64_t image, int64_t first, int64_t
   const NetcdfVariable *data = NetcdfGetData(source);
   const int rank = data->rank;
   size_t start[NETCDF_MAX_RANK] = {0}, sides[NETCDF_MAX_RANK];
-  int status;
 
   PetscFunctionBegin;
   sides[rank - 1] = source->columns;
@@ -184,18 +194,13 @@ static PetscErrorCode Read(Source *source, int64_t image, int64_t first, int64_t
     image /= (int64_t)data->lengths[axis];
     sides[axis] = 1;
   }
-  H5E_BEGIN_TRY { status = nc_get_vara_double(data->group, data->id, start, sides, values); }
-  H5E_END_TRY;
+  const int status = nc_get_vara_double(data->group, data->id, start, sides, values);
   Require(!status, "%s is damaged, or compressed by a filter that is not installed (%s)", source->name,
           nc_strerror(status));
   PackingApply(&source->packing, count * source->columns, values);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Close(Source *source) {
-  const Netcdf *netcdf = source->state;
-
-  if (netcdf->open) nc_close(netcdf->file);
-}
+static void Close(Source *source) { CloseFile(source, source->state); }
 
 const Format netcdf_format = {"netcdf", NetcdfIsClassic, sizeof(Netcdf), Open, Read, Close};

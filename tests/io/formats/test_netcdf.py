@@ -208,7 +208,7 @@ def test_a_run_replaces_the_exports_of_another_kind():
     write_product("a.nc", "NETCDF4")
     np.save("a.npy", PRODUCT)
     options = "--range 3 --std 5 --noise 1 --sweeps 3 --burn-in 1 --out out"
-    run(f"field a.nc {options}", 2)
+    assert "HDF5" not in run(f"field a.nc {options}", 2).stderr
     with h5py.File("out/result.h5") as result, netCDF4.Dataset("out/std.nc") as file:
         np.testing.assert_array_equal(file["std"][0], result["std"][:].astype("f4"))
     run(f"field a.npy {options} --overwrite")
