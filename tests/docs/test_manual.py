@@ -10,8 +10,9 @@ from program import ENVIRONMENT, PROGRAM, ROOT, summary
 INTERPRETERS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
 
 
-def test_the_tutorial():
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs/tutorial.md").read_text(), re.S | re.M)
+def follow(page):
+    """Runs a page's commands, and returns what they printed."""
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.S | re.M)
     environment = ENVIRONMENT | {"PATH": f"{PROGRAM.parent}{os.pathsep}{os.environ['PATH']}"}
     printed = ""
     for language, text in blocks:
@@ -19,10 +20,22 @@ def test_the_tutorial():
         done = subprocess.run(words, env=environment, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0, text + done.stderr
         printed += done.stdout
+    return printed
+
+
+def test_the_tutorial():
+    printed = follow("tutorial.md")
     result = summary("result")
     assert 0 < result["resumed_from"] < 100 and result["converged"] and result["fit"]["holds"]
     assert float(re.search(r"([\d.]+)% of the truth", printed)[1]) > 97
     assert not summary("basic")["fit"]["holds"]
+
+
+def test_the_tutorial_of_maps():
+    assert "\nQuarry,432900,5412100," in follow("field-tutorial.md")
+    (warning,) = summary("first")["warnings"]
+    assert "Try --transform log" in warning
+    assert summary("lead")["converged"] and not summary("lead")["warnings"]
 
 
 def anchors(page):

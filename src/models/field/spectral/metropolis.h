@@ -7,7 +7,9 @@ typedef struct {
   const Family *family;
   Likelihood *likelihood;
   Normal proposal;
-  double *theta, value; /* the chain's, and the log posterior there */
+  double place[PARAMETERS],
+      value;     /* theta, but with a free noise in place of its logarithm; and the log density there */
+  double *theta; /* the chain's */
 } Metropolis;
 
 /* Both collective. It adds its steps and state to the chain. What it is given must outlive it. */
