@@ -28,7 +28,7 @@ LAYERS = [
     "cli",
 ]
 # CSS names its variables with two dashes, and checkpoints store settings in the command's spelling.
-SPELL_DASHES = {"report/style.c", "core/messages.c", "run/sr_model.c"}
+SPELL_DASHES = {"report/style.c", "core/messages.c", "run/model_choice.c"}
 
 
 def test_dependencies_run_one_way():

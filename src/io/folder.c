@@ -16,6 +16,13 @@ Path PathIn(const char *folder, const char *name) {
 
 bool PathExists(const char *path) { return access(path, F_OK) == 0; }
 
+bool IsSameFile(const char *path, const char *other) {
+  struct stat first, second;
+
+  return other && !stat(path, &first) && !stat(other, &second) && first.st_dev == second.st_dev &&
+         first.st_ino == second.st_ino;
+}
+
 PetscErrorCode RequireWritable(const char *option, const char *path) {
   struct stat status;
   Path folder;

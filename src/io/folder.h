@@ -9,6 +9,7 @@ typedef struct {
 
 Path PathIn(const char *folder, const char *name);
 bool PathExists(const char *path);
+bool IsSameFile(const char *path, const char *other); /* which may be NULL */
 
 /* Refuses a file that could not be made. `option` starts the message. */
 PetscErrorCode RequireWritable(const char *option, const char *path);

@@ -141,6 +141,23 @@ PetscErrorCode EmbeddingSetCovariance(Embedding *embedding, const Covariance *co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode EmbeddingSetVariance(Embedding *embedding, double variance) {
+  const Grid *grid = &embedding->fft->grid;
+  const Slab own = SlabOf(FrequencyCount(grid, 1), RankIn(grid->comm), SizeOf(grid->comm));
+  const Index transposed = {own.count, grid->cells[0], FrequencyCount(grid, 2)};
+  double sum = 0;
+
+  PetscFunctionBegin;
+  ForEachBelow (i, transposed) {
+    const int64_t halved = grid->axes == 2 ? own.first + i[0] : i[2];
+    sum += (2 * halved % grid->cells[grid->axes - 1] ? 2 : 1) * embedding->eigenvalues[Ravel(i, transposed)];
+  }
+  SumOverRanks(grid->comm, 1, &sum);
+  for (int64_t i = 0; i < Volume(transposed); i++)
+    embedding->eigenvalues[i] *= variance * (double)Volume(grid->cells) / sum;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode EmbeddingCreate(const Grid *torus, Embedding **handle) {
   Embedding *embedding;
 

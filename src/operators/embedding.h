@@ -20,5 +20,8 @@ PetscErrorCode EmbeddingCreate(const Grid *torus, Embedding **embedding);
 PetscErrorCode EmbeddingDestroy(Embedding **embedding);
 PetscErrorCode EmbeddingSetCovariance(Embedding *embedding, const Covariance *covariance);
 
+/* Scales C to this variance, which a range as long as the torus would otherwise exceed. */
+PetscErrorCode EmbeddingSetVariance(Embedding *embedding, double variance);
+
 /* pixels = C pixels, or C^(1/2) pixels. */
 PetscErrorCode EmbeddingFilter(Embedding *embedding, Filter filter);

@@ -96,7 +96,3 @@ PetscErrorCode KrigingDestroy(Kriging *kriging) {
   PetscCall(PetscFree(*kriging));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-void KrigingView(Kriging kriging, FILE *file) {
-  fprintf(file, "Preconditioner: %s.\n", SolverName(kriging->solver));
-}

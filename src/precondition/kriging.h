@@ -16,12 +16,11 @@ typedef struct {
 
 typedef struct KrigingData *Kriging;
 
-/* Collective, but for the View. What it is given must outlive it, and it must outlive the PC. `varying` says
+/* Collective. What it is given must outlive it, and it must outlive the PC. `varying` says
  * that gamma_n / gamma_x changes from sweep to sweep. */
 PetscErrorCode KrigingCreate(KrigingSolver solver, const MaternPriorForm *prior, SiteTerm data, bool varying,
                              PC pc, Kriging *kriging);
 PetscErrorCode KrigingDestroy(Kriging *kriging);
-void KrigingView(Kriging kriging, FILE *file);
 
 /* Before each solve. */
 PetscErrorCode KrigingUpdate(Kriging kriging);

@@ -36,10 +36,6 @@ static const Option field_options[] = {
     {"solver", "auto|fft|cholesky|multigrid", "auto", "CG's preconditioner, beside a stated range", 0},
     {0}};
 
-static bool Is(const Options *options, const char *name, const char *word) {
-  return OptionText(options, name) && strcmp(OptionText(options, name), word) == 0;
-}
-
 static PetscErrorCode ReadAngle(const Options *options, FieldSettings *settings) {
   const char *angle = OptionText(options, "angle");
   const int x = settings->layout.axes - 1;
@@ -47,7 +43,7 @@ static PetscErrorCode ReadAngle(const Options *options, FieldSettings *settings)
 
   PetscFunctionBegin;
   settings->angle = NAN;
-  settings->isotropic = Is(options, "angle", "none");
+  settings->isotropic = OptionIs(options, "angle", "none");
   Require(circle || !settings->isotropic,
           SETTING("angle") " none is isotropic, so give one " SETTING("range"));
   if (!angle || settings->isotropic) PetscFunctionReturn(PETSC_SUCCESS);
@@ -67,7 +63,7 @@ static PetscErrorCode ReadCovariance(const Options *options, FieldSettings *sett
   Require(ranged || settings->data_name, "with no data to learn it from, field needs " SETTING(
                                              "range") ", the distance over which the field is correlated");
   if (ranged) PetscCall(ReadLengths(options, "range", axes, false, settings->range));
-  if (!Is(options, "smoothness", "auto")) {
+  if (!OptionIs(options, "smoothness", "auto")) {
     settings->smoothness = ranged ? 2 - axes / 2.0 : 0;
     PetscCall(OptionPositive(options, "smoothness", &settings->smoothness));
   }

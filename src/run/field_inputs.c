@@ -110,6 +110,8 @@ static PetscErrorCode ReadTables(const Options *options, double missing, FieldSe
   for (const char *const *name = (const char *[]){"origin", "coordinates", NULL}; *name; name++)
     Require(points || at || !OptionGiven(options, *name),
             SETTING("%s") " only goes with " SETTING("points") " or " SETTING("at"), *name);
+  Require(!at || !IsSameFile(PathIn(OptionText(options, "out"), "predictions.csv").text, points),
+          "the predictions would replace %s; choose another " SETTING("out"), points);
   if (points) PetscCall(PointsRead(points, request, &settings->points));
   if (points) request.axes = layout->axes = settings->points.survey.axes;
   request.column = NULL, request.sites_only = true, request.array_order = false;
@@ -144,21 +146,39 @@ static PetscErrorCode HoldPoints(const Options *options, Stated stated, FieldSet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A stated spacing that is the map's own changes nothing. Another replaces its coordinates, but not which way
+ * is up. */
+static PetscErrorCode ReadSpacing(const Options *options, bool *placed, Layout *layout) {
+  double spacing[POF_MAX_AXES];
+  bool same = *placed;
+
+  PetscFunctionBegin;
+  PetscCall(ReadLengths(options, "spacing", layout->axes, true, spacing));
+  for (int a = 0; a < layout->axes; a++)
+    same = same && fabs(fabs(spacing[a] / layout->spacing[a]) - 1) < 1e-4;
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int a = 0; a < layout->axes; a++) {
+    layout->spacing[a] = *placed ? copysign(spacing[a], layout->spacing[a]) : spacing[a];
+    layout->origin[a] = 0;
+  }
+  if (*placed) layout->geographic = false, *layout->unit = '\0';
+  *placed = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadPlace(const Options *options, const char *placed, FieldSettings *settings) {
   const char *origin = OptionText(options, "origin"), *spacing = OptionText(options, "spacing");
   const bool from_file = spacing && strcmp(spacing, "file") == 0;
+  bool own_place = placed;
   Layout *layout = &settings->layout;
 
   PetscFunctionBegin;
   Require(!from_file || placed, SETTING("spacing") " file needs a map that has evenly spaced coordinates");
-  if (spacing ? !from_file : !placed) {
-    PetscCall(ReadLengths(options, "spacing", layout->axes, true, layout->spacing));
-    PetscCall(PetscArrayzero(layout->origin, POF_MAX_AXES));
-    if (placed) layout->geographic = false, *layout->unit = '\0';
-  }
+  if (spacing ? !from_file : !placed) PetscCall(ReadSpacing(options, &own_place, layout));
+  Require(!origin || !own_place, "%s has a place of its own, so " SETTING("origin") " has no use", placed);
   Require(!origin || ParseNumbers(origin, ",", POF_MAX_AXES, layout->origin) == layout->axes,
           SETTING("origin") " %s: give %s", origin, layout->axes == 2 ? "Y,X" : "Z,Y,X");
-  settings->placed = (placed && (!spacing || from_file)) || settings->points.path || settings->wanted.path;
+  settings->placed = own_place || settings->points.path || settings->wanted.path;
   settings->in_cells = placed && !spacing && settings->image.values &&
                        (OptionGiven(options, "range") || OptionGiven(options, "range-map"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,3 +5,4 @@ program_sources += option_sources + files('capacity.c', 'job.c', 'memory.c', 'ou
 # One file a command, and the settings that two of them share.
 program_sources += files('field.c', 'field_inputs.c', 'given_psf.c', 'optics.c', 'sample.c', 'scatter.c', 'sim.c', 'sim_model.c',
   'sim_microscope.c', 'sim_patterns.c', 'sim_simulate.c', 'simulate.c', 'sr.c', 'sr_model.c')
+program_sources += files('model_choice.c')

@@ -81,6 +81,10 @@ json_t *WordsAsJson(Words words);
 const Option *OptionRow(const Options *options, const char *name);
 bool OptionGiven(const Options *options, const char *name);
 
+/* The list of names ends with NULL. */
+bool OptionsAnyGiven(const Options *options, const char *const names[]);
+bool OptionIs(const Options *options, const char *name, const char *value);
+
 /* NULL if it has no value. */
 const char *OptionText(const Options *options, const char *name);
 Words OptionWords(const Options *options, const char *name);

@@ -4,6 +4,7 @@
 #include "models/scatter/footprint.h"
 #include "models/scatter/simulate.h"
 #include "run/capacity.h"
+#include "run/model_choice.h"
 #include "run/sampling.h"
 
 enum { MAX_FREQUENCIES = 256, MAX_SIDE = 16384 };
@@ -15,7 +16,10 @@ static const Option scatter_options[] = {
     {"extent", "METRES", "0.15", "side of the square, which is centred on the origin", 0},
     {"size", "RxC", "32x32", "its cells", 0},
     {"contrast", "real|complex", "real", "complex adds a map of the loss", 0},
-    {"prior", "laplacian|gradient|tv|log-erf", "laplacian", "on the permittivity; tv and log-erf keep edges",
+    {"model", "basic|adaptive", NULL,
+     "the paper's bilinear one, or the true likelihood with gains and a learnt prior [adaptive]",
+     OPTION_FIRST_IMPLIED},
+    {"prior", "laplacian|gradient|tv|log-erf", "laplacian", "of the basic model; tv and log-erf keep edges",
      0},
     {"gamma-n", "V", NULL, "hold the noise precision fixed", 0},
     {"gamma-w", "V", NULL, "hold the precision of the state equation fixed", 0},
@@ -95,6 +99,20 @@ static PetscErrorCode ReadMeasurements(const Options *options, Measurements *mea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What is stated of the basic model's prior and slack has no meaning in the other. */
+static PetscErrorCode ChooseModel(Options *options, ScatterSettings *settings) {
+  static const char *const of_basic[] = {"prior",   "gamma-w",       "gamma-w-prior",
+                                         "gamma-x", "gamma-x-prior", NULL};
+  const bool small = SquareCells(&settings->measured.square) * (1 + settings->lossy) <= MOST_ADAPTIVE_CELLS;
+
+  PetscFunctionBegin;
+  PetscCall(ChooseAdaptive(options, small && !OptionsAnyGiven(options, of_basic), &settings->adaptive));
+  for (const char *const *name = of_basic; *name; name++)
+    Require(!settings->adaptive || !OptionGiven(options, *name),
+            SETTING("%s") " belongs to " SETTING("model") " basic", *name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadSettings(Options *options, void *context) {
   ScatterSettings *settings = context;
   int lossy = 0;
@@ -106,10 +124,14 @@ static PetscErrorCode ReadSettings(Options *options, void *context) {
   PetscCall(ReadPrecision(options, "gamma-w", &settings->gamma_w));
   PetscCall(ReadPrior(options, &settings->prior));
   PetscCall(ReadMeasurements(options, &settings->measured));
+  PetscCall(ChooseModel(options, settings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(PofJob job, void *settings) { return RunSampling(job, ScatterModel(settings)); }
+static PetscErrorCode Run(PofJob job, void *context) {
+  ScatterSettings *settings = context;
+  return RunSampling(job, settings->adaptive ? AdaptiveScatterModel(settings) : ScatterModel(settings));
+}
 
 static PetscErrorCode Release(void *settings) {
   return MeasurementsDestroy(&((ScatterSettings *)settings)->measured);

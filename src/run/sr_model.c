@@ -1,41 +1,11 @@
 #include "run/sr_model.h"
 
-#include "io/checkpoint.h"
+#include "run/model_choice.h"
 #include "run/sampling.h"
 
-static bool Is(const Options *options, const char *name, const char *value) {
-  const char *text = OptionText(options, name);
-
-  return text && strcmp(text, value) == 0;
-}
-
-static bool AnyGiven(const Options *options, const char *const names[]) {
-  for (; *names; names++)
-    if (OptionGiven(options, *names)) return true;
-  return false;
-}
-
-/* 1 or 0 for whether the run that is resumed began under the adaptive model, or -1 if there is none. */
-static int ResumesAdaptive(const Options *options) {
-  const char *folder = OptionText(options, "out"), *const setting = "--model";
-  const int found =
-      OptionGiven(options, "resume") ? CheckpointRecords(PathIn(folder, "checkpoint.h5").text, setting) : -1;
-
-  return found >= 0 || !OptionGiven(options, "resume")
-             ? found
-             : CheckpointRecords(PathIn(folder, "checkpoint.previous.h5").text, setting);
-}
-
 PetscErrorCode ChooseModel(Options *options, SrSettings *settings) {
-  const int resumed = ResumesAdaptive(options);
-  const bool real = !settings->simulated && !Is(options, "boundary", "periodic");
-  int adaptive = 0;
-
-  PetscFunctionBegin;
-  PetscCall(OptionSuggest(options, "model", (resumed >= 0 ? resumed : real) ? "adaptive" : "basic"));
-  PetscCall(OptionChoice(options, "model", &adaptive));
-  settings->adaptive = adaptive;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ChooseAdaptive(options, !settings->simulated && !OptionIs(options, "boundary", "periodic"),
+                        &settings->adaptive);
 }
 
 PetscErrorCode SuggestParts(Options *options, const SrSettings *settings) {
@@ -44,20 +14,20 @@ PetscErrorCode SuggestParts(Options *options, const SrSettings *settings) {
 
   PetscFunctionBegin;
   const bool image = IsImage(&settings->optics);
-  const bool stationary =
-      !adaptive || !image || AnyGiven(options, need_stationary) || Is(options, "hyper", "marginal");
+  const bool stationary = !adaptive || !image || OptionsAnyGiven(options, need_stationary) ||
+                          OptionIs(options, "hyper", "marginal");
   const bool one_level = !adaptive || OptionGiven(options, "gamma-n");
   PetscCall(OptionSuggest(options, "prior", stationary ? "laplacian" : "adaptive"));
   PetscCall(OptionSuggest(options, "noise", one_level ? "shared" : "auto"));
   PetscCall(OptionSuggest(options, "offsets", adaptive ? "auto" : "none"));
   PetscCall(OptionSuggest(options, "gains", adaptive ? "auto" : "none"));
-  Require(image || !Is(options, "prior", "adaptive"),
+  Require(image || !OptionIs(options, "prior", "adaptive"),
           SETTING("prior") " adaptive is for images; give laplacian, gradient or tv");
   for (const char *const *part =
            (const char *[]){"prior", "adaptive", "noise", "auto", "noise", "photon", "offsets", "smooth",
                             "offsets", "auto", "gains", "auto", "psf", "auto", NULL};
        *part; part += 2)
-    Require(adaptive || !Is(options, part[0], part[1]),
+    Require(adaptive || !OptionIs(options, part[0], part[1]),
             SETTING("%s") " %s is learnt by the adaptive model, but this run has the basic one; add " SETTING(
                 "model") " adaptive",
             part[0], part[1]);
@@ -65,7 +35,7 @@ PetscErrorCode SuggestParts(Options *options, const SrSettings *settings) {
 }
 
 PetscErrorCode ReadNoise(const Options *options, SrSettings *settings) {
-  const bool smooth = Is(options, "offsets", "smooth") || Is(options, "offsets", "auto");
+  const bool smooth = OptionIs(options, "offsets", "smooth") || OptionIs(options, "offsets", "auto");
   const bool student = OptionGiven(options, "outliers"), several = settings->optics.frame_count > 1;
   NoiseSettings *noise = &settings->noise;
 
@@ -73,24 +43,24 @@ PetscErrorCode ReadNoise(const Options *options, SrSettings *settings) {
   for (const char *const *name = (const char *[]){"noise", "offsets", "gains", NULL}; *name; name++)
     PetscCall(OptionChoice(options, *name, &(int){0}));
   PetscCall(ReadPrecision(options, "gamma-n", &noise->gamma_n));
-  Require(Is(options, "noise", "shared") || !noise->gamma_n.fixed,
+  Require(OptionIs(options, "noise", "shared") || !noise->gamma_n.fixed,
           SETTING("gamma-n") " holds one noise precision, so " SETTING("noise") " %s has no use",
           OptionText(options, "noise"));
   Require(!student || !OptionGiven(options, "no-outliers"),
           SETTING("outliers") " and " SETTING("no-outliers") " contradict each other");
-  noise->per_frame = Is(options, "noise", "per-frame");
-  noise->fits_gains = several && Is(options, "gains", "auto");
+  noise->per_frame = OptionIs(options, "noise", "per-frame");
+  noise->fits_gains = several && OptionIs(options, "gains", "auto");
   noise->fits_offsets = several && smooth;
-  noise->forces_haze = Is(options, "offsets", "smooth");
-  noise->forces_slope = Is(options, "noise", "photon");
+  noise->forces_haze = OptionIs(options, "offsets", "smooth");
+  noise->forces_slope = OptionIs(options, "noise", "photon");
   noise->tiled = settings->covers_all || settings->uses_sky;
   noise->knows_slope = settings->burst.power < 0; /* errors or variances, unlike a map of weights */
   if (settings->adaptive && several && !student && !OptionGiven(options, "no-outliers"))
     NoiseAppend(noise, &outlier_noise);
   if (noise->fits_gains || noise->fits_offsets || noise->first_gains) NoiseAppend(noise, &exposure_noise);
   if (noise->fits_offsets) NoiseAppend(noise, &haze_noise);
-  if (noise->forces_slope || Is(options, "noise", "auto")) NoiseAppend(noise, &photon_noise);
-  if (Is(options, "offsets", "per-frame")) NoiseAppend(noise, &offset_noise);
+  if (noise->forces_slope || OptionIs(options, "noise", "auto")) NoiseAppend(noise, &photon_noise);
+  if (OptionIs(options, "offsets", "per-frame")) NoiseAppend(noise, &offset_noise);
   if (student) NoiseAppend(noise, &student_noise);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,7 +91,7 @@ PetscErrorCode ReadMotion(Options *options, SrSettings *settings) {
           obstacle);
   settings->motion = obstacle ? ASKED_SHIFT : motion;
   PetscCall(OptionChoice(options, "cover", &(int){0}));
-  settings->covers_all = Is(options, "cover", "all");
+  settings->covers_all = OptionIs(options, "cover", "all");
   Require(!settings->covers_all || (IsImage(&settings->optics) && settings->optics.open),
           SETTING("cover") " all is for images with open borders");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,7 +99,7 @@ PetscErrorCode ReadMotion(Options *options, SrSettings *settings) {
 
 void ChooseWhatIsFitted(const Options *options, SrSettings *settings) {
   const bool psf_unstated =
-      Is(options, "psf", "auto") || !(OptionGiven(options, "psf") || settings->simulated);
+      OptionIs(options, "psf", "auto") || !(OptionGiven(options, "psf") || settings->simulated);
 
   settings->fits_blur = settings->adaptive && psf_unstated && !settings->estimate_psf;
   /* Shifts that will be sampled are fitted first too, or the haze would take up their errors for good. */

@@ -109,3 +109,15 @@ PetscErrorCode OptionDuration(const Options *options, const char *name, double *
           text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+bool OptionsAnyGiven(const Options *options, const char *const names[]) {
+  for (; *names; names++)
+    if (OptionGiven(options, *names)) return true;
+  return false;
+}
+
+bool OptionIs(const Options *options, const char *name, const char *value) {
+  const char *text = OptionText(options, name);
+
+  return text && strcmp(text, value) == 0;
+}

@@ -1,5 +1,7 @@
 #include "models/field/describe.h"
 
+#include <unistd.h>
+
 void AddModelLine(Result *result, const char *format, ...) {
   char text[1024];
   va_list arguments;
@@ -184,6 +186,7 @@ static PetscErrorCode Compare(const FieldSettings *settings, Fit fit, Result *re
     PetscCall(LikelihoodCreate(&data.records, &fit.family, fit.law.centre, &likelihood));
     PetscCall(LogPosterior(likelihood, &fit.family, fit.law.centre, &value));
     const Likeliest model = {settings, &fit, &data, &likelihood->covariance, likelihood->coefficients};
+    PetscCall(NeighboursDestroy(&likelihood->neighbours));
     if (isfinite(value)) PetscCall(DescribeVariogram(&model, result));
     if (isfinite(value)) PetscCall(DescribeCrossValidation(&model, result));
     PetscCall(LikelihoodDestroy(&likelihood));
@@ -192,11 +195,23 @@ static PetscErrorCode Compare(const FieldSettings *settings, Fit fit, Result *re
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Those of the run that this one replaces, whose result is still there. */
+static void RemoveStalePredictions(const FieldSettings *settings, const char *folder) {
+  const Path path = PathIn(folder, "predictions.csv");
+  hid_t file;
+
+  if (settings->wanted.path || !Hdf5Probe(PathIn(folder, "result.h5").text, &file)) return;
+  if (H5Lexists(file, "predictions", H5P_DEFAULT) > 0 && !IsSameFile(path.text, settings->points.path))
+    unlink(path.text);
+  H5Fclose(file);
+}
+
 PetscErrorCode FieldDescribe(const FieldSettings *settings, const char *solver, const Fit *fit, Draws *draws,
                              Result *result) {
   PetscFunctionBegin;
   json_object_set_new(result->summary, "solver", json_string(solver));
   json_object_set_new(result->summary, "values", json_integer((json_int_t)settings->data.count));
+  if (result->folder && RankIn(result->comm) == 0) RemoveStalePredictions(settings, result->folder);
   PetscCall(DescribeGrid(settings, result));
   PetscCall(DescribeCovariance(settings, fit, draws, result));
   WarnOfCoordinates(settings, result->summary);

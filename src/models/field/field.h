@@ -45,7 +45,8 @@ typedef struct FieldSettings {
   int order;         /* the SPDE's: the smoothness plus half the number of axes */
   Statistics ranges; /* of its map, or 1 */
   MaternForm form;
-  Fit fit; /* of the spectral route */
+  Fit fit;         /* of the spectral route */
+  double bareness; /* the farthest that a border lies from any datum, as a share of the sides */
 } FieldSettings;
 
 /* Collective. Reads the files' statistics, lays out the torus and chooses the solver. */

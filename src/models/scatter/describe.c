@@ -1,4 +1,5 @@
 /* What a result of scatter holds besides its moments: its axes, and how well the physics fits. */
+#include "models/describe.h"
 #include "models/scatter/scatter.h"
 
 static const double POOR_FIT = 0.5, ENOUGH_CELLS = 6; /* a wavelength */
@@ -16,16 +17,15 @@ static PetscErrorCode AddAxes(const Square *square, Result *result) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddMisfits(const Scattering *chain, Result *result) {
-  const int64_t count = chain->settings->measured.scan_count;
-  double *gigahertz, *misfits;
+static PetscErrorCode AddMisfits(const Measurements *measured, const double misfits[], Result *result) {
+  const int64_t count = measured->scan_count;
+  double *gigahertz;
   int64_t worst = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(count, &gigahertz, count, &misfits));
+  PetscCall(PetscMalloc1(count, &gigahertz));
   for (int64_t f = 0; f < count; f++) {
-    gigahertz[f] = chain->bands[f].scan->gigahertz;
-    PetscCall(BandMisfit(&chain->bands[f], &misfits[f]));
+    gigahertz[f] = measured->scans[f].gigahertz;
     if (isnan(misfits[f]) || misfits[f] > misfits[worst]) worst = f;
   }
   PetscCall(ResultAddNumbers(result, "gigahertz", 1, &count, gigahertz));
@@ -38,7 +38,7 @@ static PetscErrorCode AddMisfits(const Scattering *chain, Result *result) {
                               "or try lower " SETTING("frequencies") ", "
                                                                      "or " SETTING("contrast") " complex.",
                 100 * fmin(misfits[worst], 1), gigahertz[worst]);
-  PetscCall(PetscFree2(gigahertz, misfits));
+  PetscCall(PetscFree(gigahertz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,13 +61,29 @@ static PetscErrorCode CheckResolution(const Measurements *measured, Result *resu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ScatterDescribe(void *context, Result *result) {
-  const Scattering *chain = context;
-
+PetscErrorCode DescribeScattering(const Measurements *measured, const double misfits[], Result *result) {
   PetscFunctionBegin;
   json_object_set_new(result->summary, "solver", json_string("global"));
-  PetscCall(AddAxes(&chain->settings->measured.square, result));
-  PetscCall(AddMisfits(chain, result));
-  CallTogether(result->comm, CheckResolution(&chain->settings->measured, result));
+  PetscCall(AddAxes(&measured->square, result));
+  PetscCall(AddMisfits(measured, misfits, result));
+  CallTogether(result->comm, CheckResolution(measured, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void View(PETSC_UNUSED const void *chain, FILE *file) {
+  fputs("Model: basic, which is bilinear, has no gains and mixes slowly.\n", file);
+}
+
+PetscErrorCode ScatterDescribe(void *context, Result *result) {
+  const Scattering *chain = context;
+  const Measurements *measured = &chain->settings->measured;
+  double *misfits;
+
+  PetscFunctionBegin;
+  DescribeParts(View, chain, result->summary);
+  PetscCall(PetscMalloc1(measured->scan_count, &misfits));
+  for (int f = 0; f < measured->scan_count; f++) PetscCall(BandMisfit(&chain->bands[f], &misfits[f]));
+  PetscCall(DescribeScattering(measured, misfits, result));
+  PetscCall(PetscFree(misfits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

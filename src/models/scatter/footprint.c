@@ -35,3 +35,16 @@ Footprint MeasurementsFootprint(const Measurements *measured, int ranks) {
            measured->scans[measured->scan_count - 1].gigahertz, measured->scan_count, most_views);
   return footprint;
 }
+
+double JacobianBytes(const Measurements *measured, int parts, int ranks) {
+  const double N = (double)SquareCells(&measured->square);
+  double unknowns = parts * N, rows = 0, vectors = 0;
+
+  for (const Scan *scan = measured->scans; scan < measured->scans + measured->scan_count; scan++) {
+    const double views = (double)SlabOf(scan->antennas.source_count, 0, ranks).count;
+    unknowns += 2 * scan->antennas.source_count;
+    rows += 1.5 * LikelyModes(&measured->square, scan) * views;
+    vectors += 40 * N * views;
+  }
+  return ((2 * rows + unknowns) * unknowns + vectors) * sizeof(double);
+}

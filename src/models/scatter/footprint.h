@@ -6,3 +6,6 @@
 
 /* For sampling on this many ranks. Simulating needs less. */
 Footprint MeasurementsFootprint(const Measurements *measured, int ranks);
+
+/* What the adaptive model needs beyond that: its Jacobian and a copy, a dense factor, and GMRES's vectors. */
+double JacobianBytes(const Measurements *measured, int parts, int ranks);

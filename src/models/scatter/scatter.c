@@ -70,7 +70,7 @@ PetscErrorCode ShareContrast(PETSC_UNUSED const PofSweep *sweep, void *context) 
 }
 
 /* Only what the chain uses counts, so a file may be renamed, reordered or saved again. */
-static PetscErrorCode AddDigests(const Measurements *measured, PofGibbs gibbs) {
+PetscErrorCode AddMeasurementDigests(const Measurements *measured, PofGibbs gibbs) {
   uint64_t frequencies = 0, positions = 0, data = 0;
 
   PetscFunctionBegin;
@@ -103,7 +103,7 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
   *model = chain;
   *chain = (Scattering){.settings = settings, .part_count = settings->lossy ? 2 : 1};
   PetscCall(PetscCalloc3(measured->scan_count, &chain->bands, 2 * N, &chain->contrast, 3 * N, &chain->sums));
-  PetscCall(AddDigests(measured, gibbs));
+  PetscCall(AddMeasurementDigests(measured, gibbs));
   for (int f = 0; f < measured->scan_count; f++) {
     Band *band = &chain->bands[f];
     *band = (Band){.scan = &measured->scans[f], .noise = settings->gamma_n, .slack = settings->gamma_w};

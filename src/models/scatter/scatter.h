@@ -11,7 +11,8 @@
 
 typedef struct {
   Measurements measured;
-  bool lossy; /* the contrast is complex */
+  bool lossy;    /* the contrast is complex */
+  bool adaptive; /* the model of adaptive/chain.h, and not this one */
   PriorSettings prior;
   Precision gamma_n, gamma_w;
 } ScatterSettings;
@@ -29,6 +30,15 @@ typedef struct {
 } Scattering;
 
 Model ScatterModel(ScatterSettings *settings);
+Model AdaptiveScatterModel(ScatterSettings *settings);
+
+/* The adaptive model is dense in the cells, so on more than these it is not the default. */
+enum { MOST_ADAPTIVE_CELLS = 64 * 64 };
+
+/* For both models: what a checkpoint must share with its run; and, collectively, what a result holds, given
+ * each frequency's misfit. */
+PetscErrorCode AddMeasurementDigests(const Measurements *measured, PofGibbs gibbs);
+PetscErrorCode DescribeScattering(const Measurements *measured, const double misfits[], Result *result);
 
 /* These take a Scattering. The steps run before and after the parts are drawn. The first sets their estimates
  * and weights from the currents; the second hands the new contrast to the bands. */

@@ -10,6 +10,7 @@ typedef struct {
   MaternPrior prior;
   SiteData data;   /* NULL for a free field */
   Kriging kriging; /* NULL for plain CG */
+  bool preconditioned;
   PofSampler sampler;
   Vec centre;                 /* the mean of x given the data, at the precisions of some time in burn-in */
   Precision gamma_n, gamma_x; /* the settings, with their default priors filled in */

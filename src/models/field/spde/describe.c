@@ -53,7 +53,7 @@ static void View(const void *context, FILE *file) {
 
   if (chain->data) SiteDataView(chain->data, file);
   MaternPriorView(chain->prior, file);
-  if (chain->kriging) KrigingView(chain->kriging, file);
+  if (chain->preconditioned) fprintf(file, "Preconditioner: %s.\n", SolverName(chain->settings->solver));
 }
 
 /* Collective. The two precisions of each sweep, as the parameters of the continuous covariance. */
@@ -92,8 +92,8 @@ PetscErrorCode SpdeDescribe(void *context, Result *result) {
   PetscCall(AddDeviation(result, "gamma_x", "field_std", &field));
   if (chain->data) PetscCall(DescribeFit(chain, result, field));
   PetscCall(GatherDraws(settings, result, &fit, &draws));
-  PetscCall(
-      FieldDescribe(settings, chain->kriging ? SolverName(settings->solver) : "none", &fit, &draws, result));
+  PetscCall(FieldDescribe(settings, chain->preconditioned ? SolverName(settings->solver) : "none", &fit,
+                          &draws, result));
   PetscCall(PetscFree(draws.thetas));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -106,7 +106,7 @@ PetscErrorCode SpdeEstimate(const void *context, int ranks, Footprint *footprint
   if (settings->data_name)
     doubles += 2 * slab + (settings->points.path ? 8 * settings->data.count : 0) + 12 * sites;
   if (isnan(settings->mean)) doubles += 2 * slab;
-  if (settings->solver == SOLVER_FFT) doubles += 1.5 * slab;
+  if (settings->solver == SOLVER_FFT) doubles += 1.5 * slab + 12 * sites; /* the second to cross-validate */
   if (settings->solver == SOLVER_CHOLESKY) doubles += FactorSize(axes, order, (double)Volume(cells)) / ranks;
   if (settings->solver ==
       SOLVER_MULTIGRID) { /* two of the accept test, six of the smoother, and coarse grids */

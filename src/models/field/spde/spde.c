@@ -46,6 +46,7 @@ static PetscErrorCode BuildSampler(FieldChain *chain, const SolverSettings *solv
   PetscCall(PofSamplerSetHooks(
       chain->sampler, (PofSamplerHooks){Multiply, NULL, solver->precondition ? Prepare : NULL, chain}));
   PetscCall(PofSamplerSetCentre(chain->sampler, chain->centre));
+  chain->preconditioned = solver->precondition;
   if (solver->precondition) {
     PetscCall(
         KrigingCreate(method, prior, data.site_term, varying, SamplerPC(chain->sampler), &chain->kriging));
@@ -98,6 +99,16 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Cross-validation takes the solver's room. */
+static PetscErrorCode Rest(void *context) {
+  FieldChain *chain = context;
+
+  PetscFunctionBegin;
+  PetscCall(SamplerLendVector(chain->sampler, &(Vec){NULL}));
+  PetscCall(KrigingDestroy(&chain->kriging));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Destroy(void **model) {
   FieldChain *chain = *model;
 
@@ -112,5 +123,5 @@ static PetscErrorCode Destroy(void **model) {
 }
 
 Model SpdeModel(FieldSettings *settings) {
-  return (Model){settings, Build, SpdeDescribe, Destroy, SpdeEstimate, NULL, NULL};
+  return (Model){settings, Build, SpdeDescribe, Destroy, SpdeEstimate, NULL, Rest};
 }

@@ -127,12 +127,14 @@ static PetscErrorCode WhitenRegressors(Conditional conditional) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ConditionalSetCovariance(Conditional conditional, const Covariance *covariance) {
+PetscErrorCode ConditionalSetCovariance(Conditional conditional, const Covariance *covariance,
+                                        bool rescaled) {
   const Subgrid subgrid = SubgridOf(covariance);
   double *variances;
 
   PetscFunctionBegin;
   PetscCall(EmbeddingSetCovariance(conditional->embedding, covariance));
+  if (rescaled) PetscCall(EmbeddingSetVariance(conditional->embedding, CovarianceVariance(covariance)));
   PetscCall(VecGetArrayWrite(conditional->variances, &variances));
   for (PetscInt i = 0; i < conditional->records->count; i++)
     variances[i] = covariance->nugget + SubgridVariance(&subgrid, RecordAt(conditional->records, i));

@@ -27,8 +27,9 @@ PetscErrorCode ConditionalCreate(const Records *records, const Grid *torus, cons
                                  const SolverSettings *solver, Conditional *conditional);
 PetscErrorCode ConditionalDestroy(Conditional *conditional);
 
-/* Before the first solve, and whenever it changes. */
-PetscErrorCode ConditionalSetCovariance(Conditional conditional, const Covariance *covariance);
+/* Before the first solve, and whenever it changes. `rescaled` holds the variance on the torus to the stated
+ * one. */
+PetscErrorCode ConditionalSetCovariance(Conditional conditional, const Covariance *covariance, bool rescaled);
 
 /* An independent draw, or the mean when `stream` is NULL. */
 PetscErrorCode ConditionalSolve(Conditional conditional, const PofStream *stream, Solution *solution);

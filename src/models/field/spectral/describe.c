@@ -2,8 +2,6 @@
 #include "models/field/describe.h"
 #include "models/field/spectral/chain.h"
 
-#include <unistd.h>
-
 enum { LAPLACE_DRAWS = 2000 };
 
 /* From the chains, or from Laplace's approximation. */
@@ -76,7 +74,6 @@ static PetscErrorCode WritePredictions(const FieldSettings *settings, const Resu
   double *mean, *std, *rows;
 
   PetscFunctionBegin;
-  if (!wanted->path) unlink(path.text); /* an earlier run's */
   if (!wanted->path) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc3(count, &mean, count, &std, 3 * count, &rows));
   PetscErrorCode code = ResultGetMomentsOf(result, 1, 0, count, mean, std);

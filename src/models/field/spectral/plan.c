@@ -3,13 +3,17 @@
 
 static const double AMPLE_CELLS = 1 << 20; /* of a torus, which cost little */
 static const double LEAST_MARGIN = 0.25;   /* of the grid's sides, below which the margin is not cut */
+static const double SCREENING = 6;         /* nor below this many times a border's distance from the data */
 
 /* The margin brings the correlation between opposite borders below 1%. Data screen each border from the
- * other, so with them it need not be wider than the grid, and on a large grid it is narrower still. */
+ * other, so with them it need not be wider than the grid, and on a large grid whose borders they reach it is
+ * narrower still. */
 static PetscErrorCode LayOutTorus(FieldSettings *settings, const double ranges[POF_MAX_AXES],
                                   double smoothness) {
   const Layout *layout = &settings->layout;
-  const double most = fmax(AMPLE_CELLS, pow(1 + LEAST_MARGIN, layout->axes) * (double)Volume(layout->shape));
+  const double most =
+      fmax(AMPLE_CELLS, pow(1 + fmax(LEAST_MARGIN, SCREENING * settings->bareness), layout->axes) *
+                            (double)Volume(layout->shape));
   double margin = smoothness < 1 ? 2.3 : 2.05, longest = 0,
          lengths[POF_MAX_AXES] = {1, 1, 1}; /* the first two in ranges */
 
@@ -57,6 +61,30 @@ PetscErrorCode SpectralPlan(FieldSettings *settings) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. From a sample of the data, at places along the borders. */
+static PetscErrorCode MeasureBareness(const Layout *layout, const Records *records, double *bareness) {
+  enum { LAST = 16 };
+  Records sample;
+
+  PetscFunctionBegin;
+  PetscCall(RecordsGather(records, 2e4, &sample));
+  *bareness = 0;
+  ForEachBelow (i, ((const Index){LAST + 1, LAST + 1, layout->axes == 3 ? LAST + 1 : 1})) {
+    double nearest = INFINITY;
+    if (i[0] % LAST && i[1] % LAST && (layout->axes == 2 || i[2] % LAST)) continue;
+    for (PetscInt k = 0; k < sample.count; k++) {
+      double squared = 0;
+      for (int a = 0; a < layout->axes; a++)
+        squared += PetscSqr((RecordAt(&sample, k)[a] + 0.5) / (double)layout->shape[a] - (double)i[a] / LAST);
+      nearest = fmin(nearest, squared);
+    }
+    *bareness = fmax(*bareness, sqrt(nearest));
+  }
+  PetscCall(RecordsDestroy(&sample));
+  ShareDraw(records->comm, 1, bareness);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Halves the spacing of a grid that was chosen for the user, for as long as that matters. */
 static PetscErrorCode RefineGrid(FieldSettings *settings, Covariance *covariance) {
   Family *family = &settings->fit.family;
@@ -80,6 +108,7 @@ PetscErrorCode SpectralPrepare(void *context, MPI_Comm comm) {
   ReportStage("learning the covariance");
   PetscErrorCode code = MeasurementsCreate(comm, settings, &data);
   if (!code) code = FitCovariance(&data, settings->scales, &settings->fit);
+  if (!code) code = MeasureBareness(&settings->layout, &data.records, &settings->bareness);
   PetscCall(RecordsDestroy(&data.records));
   PetscCall(code);
   PetscCallMPI(MPI_Bcast(&settings->fit, sizeof settings->fit, MPI_BYTE, 0, comm));

@@ -7,7 +7,8 @@ static PetscErrorCode FollowTheta(SpectralChain *chain) {
 
   PetscFunctionBegin;
   FamilyCovariance(family, chain->theta, &chain->covariance);
-  PetscCall(ConditionalSetCovariance(chain->conditional, &chain->covariance));
+  PetscCall(ConditionalSetCovariance(chain->conditional, &chain->covariance,
+                                     chain->settings->periodic && family->deviation));
   chain->has_covariance = true, chain->has_mean = false;
   chain->field_std = sqrt(CovarianceVariance(&chain->covariance));
   chain->noise_std = exp(chain->theta[NOISE]);

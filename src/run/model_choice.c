@@ -1,0 +1,26 @@
+#include "run/model_choice.h"
+
+#include "io/checkpoint.h"
+#include "io/folder.h"
+
+/* 1 or 0 for whether the run that is resumed began under the adaptive model, or -1 if there is none. */
+static int ResumesAdaptive(const Options *options) {
+  const char *folder = OptionText(options, "out"), *const setting = "--model";
+  const int found =
+      OptionGiven(options, "resume") ? CheckpointRecords(PathIn(folder, "checkpoint.h5").text, setting) : -1;
+
+  return found >= 0 || !OptionGiven(options, "resume")
+             ? found
+             : CheckpointRecords(PathIn(folder, "checkpoint.previous.h5").text, setting);
+}
+
+PetscErrorCode ChooseAdaptive(Options *options, bool preferred, bool *adaptive) {
+  const int resumed = ResumesAdaptive(options);
+  int choice = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OptionSuggest(options, "model", (resumed >= 0 ? resumed : preferred) ? "adaptive" : "basic"));
+  PetscCall(OptionChoice(options, "model", &choice));
+  *adaptive = choice;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

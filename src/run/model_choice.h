@@ -1,0 +1,8 @@
+/* The choice between the basic model and the adaptive one, for the commands that have both. */
+#pragma once
+
+#include "run/options.h"
+
+/* Unless the user says, a run that is resumed keeps its model, and another is adaptive if that is
+ * `preferred`. It does not communicate. */
+PetscErrorCode ChooseAdaptive(Options *options, bool preferred, bool *adaptive);
