@@ -84,7 +84,8 @@ FrameName BurstName(const Burst *burst, int frame) {
   FrameName name;
 
   if (count > 1 && strcmp(file, StackGetName(burst->frames, (frame + 1) % count)) == 0)
-    snprintf(name.text, sizeof name.text, "frame %d of %s", frame, file);
+    snprintf(name.text, sizeof name.text, "frame %" PRId64 " of %s", StackStoredFrame(burst->frames, frame),
+             file);
   else snprintf(name.text, sizeof name.text, "%s", file);
   return name;
 }

@@ -5,6 +5,7 @@ format_sources += files('column_names.c', 'decimal_marks.c', 'records.c', 'sheet
   'survey_columns.c', 'survey_write.c')
 format_sources += files('cf.c', 'esri.c', 'gdal.c', 'geotiff.c', 'hdf5_attributes.c', 'netcdf_classic.c', 'npz.c',
   'packing.c')
+format_sources += files('hyperstack.c')
 foreach name : ['cfitsio', 'libexif', 'libjpeg', 'libpng', 'libtiff-4', 'libzip', 'wcslib', 'zlib']
   program_dependencies += dependency(name, include_type: 'system')
 endforeach

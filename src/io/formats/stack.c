@@ -13,6 +13,7 @@ struct StackFiles {
   bool may_be_ragged;
   int64_t (*shapes)[POF_MAX_AXES]; /* of each file's frames */
   int *orientations;
+  int64_t *chosen, stored_frames; /* see StackChooseFrames; NULL if all are in use */
   /* Some formats decode only forwards, so each channel keeps its own place in the file that it read last. */
   Source sources[3];
   double *row; /* with all its channels and alpha */
@@ -35,7 +36,7 @@ static bool SameShape(const int64_t a[], const int64_t b[]) {
 }
 
 /* `frame_axes` is 2 or 3, or 0 to let the array decide. */
-static StackInfo Describe(const Source *source, bool alone, int frame_axes) {
+static StackInfo Describe(const Source *source, bool alone, int frame_axes, StackLayout layout) {
   StackInfo info = {.channels = source->channels,
                     .stored_axes = source->axes,
                     .format = source->format->name,
@@ -44,7 +45,8 @@ static StackInfo Describe(const Source *source, bool alone, int frame_axes) {
                     .packing = source->packing};
   const int64_t planes = source->axes > 2 ? source->shape[source->axes - 3] : 1;
 
-  if (frame_axes == 3 || (alone ? source->axes == 4 : planes > 1)) info.shape[info.axes++] = planes;
+  if (frame_axes == 3 || (alone ? source->axes == 4 && layout != LAYOUT_IMAGES : planes > 1))
+    info.shape[info.axes++] = planes;
   info.frames = info.axes ? source->images / planes : source->images;
   info.shape[info.axes++] = source->rows;
   info.shape[info.axes++] = source->columns;
@@ -77,7 +79,11 @@ static PetscErrorCode AddHeader(Stack stack, int64_t file, const Source *source,
   const int64_t count = stack->files.count;
   const char *first = stack->files.names[0].text;
   const bool volume = stack->layout == LAYOUT_VOLUME || (stack->layout == LAYOUT_AUTO && source->spaced);
-  const StackInfo info = Describe(source, count == 1, frame_axes ? frame_axes : volume ? 3 : 0);
+  const StackInfo info = Describe(source, count == 1,
+                                  frame_axes ? frame_axes
+                                  : volume   ? 3
+                                             : 0,
+                                  stack->layout);
   StackInfo *all = &stack->info;
 
   PetscFunctionBegin;
@@ -116,6 +122,7 @@ static PetscErrorCode FillBeside(Stack stack, Stack frames, const char *option) 
   PetscFunctionBegin;
   stack->beside = true, stack->may_be_ragged = frames->may_be_ragged;
   stack->layout = frames->info.interleaved ? LAYOUT_COLOUR : LAYOUT_PLAIN;
+  if (frames->layout == LAYOUT_IMAGES) stack->layout = LAYOUT_IMAGES;
   PetscCall(NamesFollow(&frames->files, option, &stack->files));
   PetscCall(ReadHeaders(stack, frames->info.axes));
   const bool each = stack->files.count > 1 && info->frames == frames->info.frames;
@@ -175,6 +182,7 @@ static PetscErrorCode ForgetFiles(Stack stack) {
   PetscCall(NamesDestroy(&stack->files));
   PetscCall(PetscFree2(stack->shapes, stack->orientations));
   PetscCall(PetscFree(stack->row));
+  PetscCall(PetscFree(stack->chosen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,16 +194,28 @@ PetscErrorCode StackReopen(Stack stack, Names *files) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StackChooseFrames(Stack stack, int64_t count, const int64_t frames[]) {
+  PetscFunctionBegin;
+  if (stack->beside && stack->info.frames == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(count, &stack->chosen));
+  PetscCall(PetscArraycpy(stack->chosen, frames, count));
+  stack->stored_frames = stack->info.frames;
+  stack->info.frames = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int64_t StackStoredFrame(Stack stack, int64_t frame) { return stack->chosen ? stack->chosen[frame] : frame; }
+
+static int64_t FileOf(Stack stack, int64_t frame) {
+  return stack->files.count > 1 ? StackStoredFrame(stack, frame) : 0;
+}
+
 bool StackIsFits(Stack stack) { return strcmp(stack->info.format, fits_format.name) == 0; }
 int64_t StackFileCount(Stack stack) { return stack->files.count; }
 
-const int64_t *StackGetShape(Stack stack, int64_t frame) {
-  return stack->shapes[stack->files.count > 1 ? frame : 0];
-}
+const int64_t *StackGetShape(Stack stack, int64_t frame) { return stack->shapes[FileOf(stack, frame)]; }
 
-int StackGetOrientation(Stack stack, int64_t frame) {
-  return stack->orientations[stack->files.count > 1 ? frame : 0];
-}
+int StackGetOrientation(Stack stack, int64_t frame) { return stack->orientations[FileOf(stack, frame)]; }
 
 PetscErrorCode StackVisit(Stack stack,
                           PetscErrorCode (*visit)(const Source *source, int64_t file, void *context),
@@ -210,9 +230,7 @@ PetscErrorCode StackVisit(Stack stack,
 
 const StackInfo *StackGetInfo(Stack stack) { return &stack->info; }
 
-const char *StackGetName(Stack stack, int64_t frame) {
-  return stack->files.names[stack->files.count > 1 ? frame : 0].text;
-}
+const char *StackGetName(Stack stack, int64_t frame) { return stack->files.names[FileOf(stack, frame)].text; }
 
 void StackIgnoreAlpha(Stack stack, bool ignore) { stack->ignore_alpha = ignore; }
 
@@ -267,11 +285,13 @@ PetscErrorCode StackRead(Stack stack, int64_t frame, int channel, int64_t first,
   const bool alone = stack->files.count == 1;
   const int64_t rows = StackGetShape(stack, frame)[info->axes - 2],
                 columns = StackGetShape(stack, frame)[info->axes - 1];
-  const int64_t within = alone ? frame : 0, planes = info->axes == 3 ? info->shape[0] : 1;
+  const int64_t within = alone ? StackStoredFrame(stack, frame) : 0,
+                planes = info->axes == 3 ? info->shape[0] : 1;
   Source *source = &stack->sources[channel];
-  PetscCall(Select(stack, alone ? 0 : frame, source));
+  const int64_t stored = stack->chosen ? stack->stored_frames : info->frames;
+  PetscCall(Select(stack, FileOf(stack, frame), source));
   Require(source->rows == rows && source->columns == columns &&
-              source->images == (alone ? info->frames : 1) * planes,
+              source->images == (alone ? stored : 1) * planes,
           "%s changed while it was being read", source->name);
   if (info->ragged) PetscCall(ReadPadded(stack, source, channel, first, count, values));
   else if (info->axes == 2) PetscCall(ReadRows(stack, source, within, channel, first, count, values));

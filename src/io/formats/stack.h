@@ -32,8 +32,9 @@ typedef struct {
 PetscErrorCode StackOpen(int count, const char *const names[], Stack *stack);
 
 /* How an array's axes are read. PLAIN is the rule above. AUTO departs from it for a TIFF file that gives its
- * planes' spacing, which is a volume, and for a .npy or HDF5 array of images whose last axis is 3 long. */
-typedef enum { LAYOUT_PLAIN, LAYOUT_AUTO, LAYOUT_VOLUME, LAYOUT_COLOUR } StackLayout;
+ * planes' spacing, which is a volume, and for a .npy or HDF5 array of images whose last axis is 3 long.
+ * IMAGES departs from it for a lone array of 4 axes, whose images are then the frames, in C order. */
+typedef enum { LAYOUT_PLAIN, LAYOUT_AUTO, LAYOUT_VOLUME, LAYOUT_COLOUR, LAYOUT_IMAGES } StackLayout;
 
 /* With `ragged`, images in files of their own may differ in shape. Each then reads as the corner of an array
  * that holds them all, with NaN beyond it. */
@@ -54,6 +55,12 @@ PetscErrorCode StackOpenBeside(Stack frames, const char *option, int count, cons
 
 /* The same for files that are already in the frames' order, which it takes over. */
 PetscErrorCode StackOpenInOrder(Stack frames, const char *option, Names *files, Stack *stack);
+
+/* Narrows the stack, once, to these of its frames in this order. Open its masks and weights first. */
+PetscErrorCode StackChooseFrames(Stack stack, int64_t count, const int64_t frames[]);
+
+/* A frame's number before any such choice. */
+int64_t StackStoredFrame(Stack stack, int64_t frame);
 
 const StackInfo *StackGetInfo(Stack stack);
 

@@ -219,6 +219,7 @@ static PetscErrorCode DescribeFirstPage(Source *source) {
   PetscCall(DescribeSamples(source));
   TIFFGetField(tiff->file, TIFFTAG_IMAGEDESCRIPTION, &text);
   TiffDescriptionParse(text, tiff->kind.samples, &metadata->description);
+  TiffDescriptionParseOptics(text, PetscMax(source->part, 0), &metadata->description);
   TIFFGetField(tiff->file, TIFFTAG_XRESOLUTION, &metadata->resolution[0]);
   TIFFGetField(tiff->file, TIFFTAG_YRESOLUTION, &metadata->resolution[1]);
   source->orientation = GetShort(tiff->file, TIFFTAG_ORIENTATION, 0);

@@ -2,7 +2,7 @@
 
 #include "io/formats/text.h"
 
-enum { VALUE_LENGTH = 32 };
+enum { VALUE_LENGTH = 32, ID_LENGTH = 256 };
 
 /* A stretch of key=value pairs: ImageJ's lines, or the attributes of OME's Pixels element. */
 typedef struct {
@@ -11,7 +11,7 @@ typedef struct {
 } Pairs;
 
 /* Copies a key's value, or an empty string if it is absent or too long. */
-static void GetText(Pairs pairs, const char *key, char value[VALUE_LENGTH]) {
+static void CopyValue(Pairs pairs, const char *key, size_t size, char value[]) {
   const size_t key_length = strlen(key);
 
   *value = '\0';
@@ -20,9 +20,13 @@ static void GetText(Pairs pairs, const char *key, char value[VALUE_LENGTH]) {
     at += key_length + 1;
     if (pairs.xml && *at) at++;
     const size_t length = strcspn(at, pairs.xml ? "\"'\r\n" : "\r\n");
-    if (length < VALUE_LENGTH) snprintf(value, VALUE_LENGTH, "%.*s", (int)length, at);
+    if (length < size) snprintf(value, size, "%.*s", (int)length, at);
     return;
   }
+}
+
+static void GetText(Pairs pairs, const char *key, char value[VALUE_LENGTH]) {
+  CopyValue(pairs, key, VALUE_LENGTH, value);
 }
 
 static double GetPositive(Pairs pairs, const char *key) {
@@ -74,14 +78,13 @@ static void ParseImageJ(Pairs pairs, TiffDescription *description) {
   description->size[2] = GetPositive(pairs, "spacing");
 }
 
-/* 0 for a unit that we do not know. */
-static double Microns(const char *unit) {
+double UnitInMicrons(const char *unit) {
   static const struct {
     const char *name;
     double microns;
-  } units[] = {{"", 1},      {"\u00b5m", 1}, {"\u03bcm", 1}, {"&#181;m", 1},  {"&#xB5;m", 1},
-               {"um", 1},    {"m", 1e6},     {"cm", 1e4},    {"mm", 1e3},     {"nm", 1e-3},
-               {"pm", 1e-6}, {"km", 1e9},    {"in", 25400},  {"\u00c5", 1e-4}};
+  } units[] = {{"", 1},       {"\u00b5m", 1},   {"\u03bcm", 1}, {"&#181;m", 1}, {"&#xB5;m", 1}, {"um", 1},
+               {"m", 1e6},    {"cm", 1e4},      {"mm", 1e3},    {"nm", 1e-3},   {"pm", 1e-6},   {"km", 1e9},
+               {"in", 25400}, {"\u00c5", 1e-4}, {"micron", 1},  {"microns", 1}, {"\\u00B5m", 1}};
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(units); i++)
     if (!strcmp(unit, units[i].name)) return units[i].microns;
@@ -102,7 +105,7 @@ static void ParseOme(Pairs pairs, int samples, TiffDescription *description) {
   SetStrides(description, text + strspn(text, "XY"));
   for (int axis = 0; axis < 3; axis++) {
     GetText(pairs, sizes[axis][1], text);
-    description->size[axis] = GetPositive(pairs, sizes[axis][0]) * Microns(text);
+    description->size[axis] = GetPositive(pairs, sizes[axis][0]) * UnitInMicrons(text);
   }
   if (description->size[0] > 0) strcpy(description->unit, "micron");
 }
@@ -116,4 +119,44 @@ void TiffDescriptionParse(const char *text, int samples, TiffDescription *descri
   if (!strncmp(text, "ImageJ=", 7)) ParseImageJ((Pairs){text, text + strlen(text), false}, description);
   else if (pixels && strstr(text, "OME"))
     ParseOme((Pairs){pixels, pixels + strcspn(pixels, ">"), true}, samples, description);
+}
+
+/* The attributes of the first element of this name after `from`, with any namespace prefix. They have no
+ * start if there is none. */
+static Pairs FindElement(const char *from, const char *name) {
+  const size_t length = strlen(name);
+
+  for (const char *at = strstr(from + 1, name); at; at = strstr(at + 1, name))
+    if (strchr("<:", at[-1]) && at[length] && strchr(" \t\r\n", at[length]))
+      return (Pairs){at, at + strcspn(at, ">"), true};
+  return (Pairs){0};
+}
+
+/* That of the objective which the image names, or else of the only one. */
+static double FindAperture(const char *text) {
+  const Pairs settings = FindElement(text, "ObjectiveSettings");
+  char wanted[ID_LENGTH] = "", id[ID_LENGTH];
+  Pairs last = {0};
+  int count = 0;
+
+  if (settings.start) CopyValue(settings, "ID", ID_LENGTH, wanted);
+  for (Pairs lens = FindElement(text, "Objective"); lens.start; lens = FindElement(lens.start, "Objective")) {
+    CopyValue(lens, "ID", ID_LENGTH, id);
+    if (*wanted && !strcmp(id, wanted)) return GetPositive(lens, "LensNA");
+    last = lens, count++;
+  }
+  return count == 1 ? GetPositive(last, "LensNA") : 0;
+}
+
+void TiffDescriptionParseOptics(const char *text, int channel, TiffDescription *description) {
+  char unit[VALUE_LENGTH];
+
+  if (description->imagej || !strstr(text, "OME")) return;
+  description->aperture = FindAperture(text);
+  Pairs element = FindElement(text, "Pixels");
+  const char *end = element.start ? strstr(element.end, "Pixels>") : NULL;
+  for (int c = 0; c <= channel && element.start; c++) element = FindElement(element.start, "Channel");
+  if (!element.start || !end || element.start > end) return;
+  GetText(element, "EmissionWavelengthUnit", unit);
+  description->wavelength = GetPositive(element, "EmissionWavelength") * UnitInMicrons(*unit ? unit : "nm");
 }
