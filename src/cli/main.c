@@ -56,7 +56,7 @@ static PetscErrorCode RunCommand(const Command *command, Words words, int *statu
   PetscFunctionBegin;
   PetscCall(JobCreate(PETSC_COMM_WORLD, command, &job));
   Options *options = &job->options;
-  Progress progress = {options, .terminal = HostHasTerminal()};
+  Progress progress = {options, .terminal = HostHasTerminal(), .notes = job->notes};
   snprintf(hint, sizeof hint, " (see pofield %s --help)", command->name);
   options->hint = hint;
   PetscCall(OptionsParse(options, words));

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 enum { QUIET_AT_TERMINAL = 2, QUIET_IN_LOG = 10 }; /* seconds of set-up that pass without a word */
+enum { PLANES_WARNINGS = 10 };                     /* the most that are said of a stack of planes */
 
 typedef struct {
   char text[32];
@@ -89,14 +90,25 @@ static void ShowSweep(Progress *progress, const PofJobEvent *event) {
           progress->terminal ? "" : "\n");
 }
 
+static void SayNotes(const Progress *progress) {
+  for (const char *line = progress->notes; *line; line += *line == '\n') {
+    const int length = (int)strcspn(line, "\n");
+    Say("%.*s", length, line);
+    line += length;
+  }
+  *progress->notes = '\0';
+}
+
 static PetscErrorCode BeginSweeps(Progress *progress, const PofJobEvent *event) {
   HostCatchSignals();
   ProgressEnd(progress);
   progress->first = event->sweep;
   progress->total = event->sweeps;
   progress->began = progress->shown = HostClock();
+  const PetscErrorCode code = event->sweep > 0 ? PETSC_SUCCESS : RequirePetscOptionsUsed(progress->options);
+  if (!code) SayNotes(progress);
   if (event->sweep > 0) Say("Resuming from sweep %" PRId64 ".", event->sweep);
-  return event->sweep > 0 ? PETSC_SUCCESS : RequirePetscOptionsUsed(progress->options);
+  return code;
 }
 
 PetscErrorCode ProgressMonitor(void *context, const PofJobEvent *event, PetscBool *stop) {
@@ -113,7 +125,7 @@ PetscErrorCode ProgressMonitor(void *context, const PofJobEvent *event, PetscBoo
     if (sets_up) ShowStage(progress, event->text);
   } else {
     ProgressEnd(progress);
-    if (event->kind == POF_JOB_PLAN) fputs(event->text, stdout);
+    if (event->kind == POF_JOB_PLAN) SayNotes(progress), fputs(event->text, stdout);
     else Say("Warning: %s", event->text), progress->warnings++;
   }
   return PETSC_SUCCESS;
@@ -144,8 +156,38 @@ static void SayParameter(const json_t *summary, const char *name, const json_t *
         Number(figures, "sd"), ess, ess < 1.5 ? "" : "s", beside);
 }
 
-void SaySummary(const Progress *progress, const char *json) {
-  json_t *summary = json_loads(json, 0, NULL), *warnings = json_object_get(summary, "warnings");
+static void SayResolution(const char *subject, const json_t *resolution) {
+  const double pixels = Number(resolution, "pixels"), limit = Number(resolution, "wide_field_pixels");
+
+  if (!resolution) return;
+  if (!isfinite(pixels)) Say("  %s could not be estimated; the report shows the spectrum.", subject);
+  else if (isfinite(Number(resolution, "nm")))
+    Say("  %s is %.0f nm, or %.2f pixels of the result; the wide-field limit is %.0f nm.", subject,
+        Number(resolution, "nm"), pixels, Number(resolution, "wide_field_nm"));
+  else Say("  %s is %.2f pixels of the result; the wide-field limit is %.2f.", subject, pixels, limit);
+}
+
+static void SayPlanes(const Progress *progress, const json_t *summary) {
+  const json_t *warnings = json_object_get(summary, "warnings"), *plane;
+  const size_t count = json_array_size(warnings);
+  char subject[64];
+  size_t i;
+
+  SayNotes(progress);
+  json_array_foreach(json_object_get(summary, "planes"), i, plane) {
+    snprintf(subject, sizeof subject, "Plane %zu's resolution", i);
+    SayResolution(subject, json_object_get(plane, "resolution"));
+  }
+  for (i = 0; i < PetscMin(count, PLANES_WARNINGS); i++)
+    Say("Warning: %s", json_string_value(json_array_get(warnings, i)));
+  if (count > i) Say("Warning: summary.json has %zu more.", count - i);
+  Say("Open %s/report.html. The planes' means and standard deviations are in result.h5, mean.tif and std.tif "
+      "beside it.",
+      OptionText(progress->options, "out"));
+}
+
+static void SayRun(const Progress *progress, json_t *summary) {
+  const json_t *warnings = json_object_get(summary, "warnings");
   const json_t *truth = json_object_get(summary, "truth"), *value;
   const json_t *lines = json_object_get(summary, "model_lines"), *fit = json_object_get(summary, "fit");
   const double steps = Number(summary, "iterations_mean");
@@ -165,6 +207,7 @@ void SaySummary(const Progress *progress, const char *json) {
   json_object_foreach(summary, name, value) {
     if (json_object_get(value, "rhat") && !strstr(name, "_diagnostics")) SayParameter(summary, name, value);
   }
+  SayResolution("The resolution", json_object_get(summary, "resolution"));
   if (isfinite(Number(truth, "gain_db")))
     Say("  The error is %.3g rms: a gain of %.1f dB over interpolating one frame.",
         Number(truth, "rms_error"), Number(truth, "gain_db"));
@@ -176,5 +219,12 @@ void SaySummary(const Progress *progress, const char *json) {
     Say("Warning: %s", json_string_value(json_array_get(warnings, i)));
   Say("Open %s/report.html. The mean and its standard deviation are in result.h5 beside it.",
       OptionText(progress->options, "out"));
+}
+
+void SaySummary(const Progress *progress, const char *json) {
+  json_t *summary = json_loads(json, 0, NULL);
+
+  if (json_is_array(json_object_get(summary, "planes"))) SayPlanes(progress, summary);
+  else SayRun(progress, summary);
   json_decref(summary);
 }

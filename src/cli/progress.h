@@ -9,6 +9,7 @@ typedef struct {
   int64_t first, done, total; /* sweeps: before this run, so far, and wanted */
   double began, shown;        /* on the host's clock */
   size_t warnings;            /* how many have been said */
+  char *notes;                /* the job's, which are said and cleared once set-up has succeeded */
 } Progress;
 
 /* A PofJobMonitor. It also stops the job after a signal. */

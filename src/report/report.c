@@ -6,6 +6,8 @@
 #include <errno.h>
 #include <unistd.h>
 
+enum { MAX_NOTES = 8, NOTE_BYTES = 1000 };
+
 static const char *Setting(const Outcome *outcome, const char *name) {
   const char *text = json_string_value(json_object_get(outcome->settings, name));
   return text ? text : "";
@@ -31,6 +33,31 @@ static PetscErrorCode PutSubject(FILE *page, const Outcome *outcome) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void PutNotes(FILE *page, const Outcome *outcome) {
+  const json_t *notes = json_object_get(outcome->summary, "notes");
+
+  for (size_t i = 0; i < PetscMin(json_array_size(notes), MAX_NOTES); i++) {
+    fputs("<p>", page);
+    PutEscaped(page, json_string_value(json_array_get(notes, i)), NOTE_BYTES);
+    fputs("</p>", page);
+  }
+}
+
+static PetscErrorCode PutRun(FILE *page, const Outcome *outcome) {
+  PetscFunctionBegin;
+  PutModel(page, outcome);
+  PetscCall(PutFields(page, outcome));
+  PetscCall(PutSpectrum(page, outcome));
+  PutCovariance(page, outcome);
+  PetscCall(PutCrossValidation(page, outcome));
+  PetscCall(PutParameters(page, outcome));
+  PetscCall(PutFrames(page, outcome));
+  PutLists(page, outcome);
+  PetscCall(PutSolver(page, outcome));
+  PutCost(page, outcome);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WritePage(FILE *page, const Outcome *outcome) {
   const Html command = Escaped(Setting(outcome, "command"));
 
@@ -43,17 +70,11 @@ static PetscErrorCode WritePage(FILE *page, const Outcome *outcome) {
           "<title>pofield %s: report</title>\n<style>\n%s</style></head>\n<body><header><h1>pofield %s</h1>",
           command.text, STYLE_SHEET, command.text);
   PetscCall(PutSubject(page, outcome));
+  PutNotes(page, outcome);
   fputs("</header><main>\n", page);
   PutVerdict(page, outcome);
-  PutModel(page, outcome);
-  PetscCall(PutFields(page, outcome));
-  PutCovariance(page, outcome);
-  PetscCall(PutCrossValidation(page, outcome));
-  PetscCall(PutParameters(page, outcome));
-  PetscCall(PutFrames(page, outcome));
-  PutLists(page, outcome);
-  PetscCall(PutSolver(page, outcome));
-  PutCost(page, outcome);
+  if (json_is_array(json_object_get(outcome->summary, "planes"))) PutPlanes(page, outcome);
+  else PetscCall(PutRun(page, outcome));
   PutSettings(page, outcome);
   fputs("</main><footer>Drawn by pofield " POFIELD_VERSION
         " from result.h5 and summary.json, which hold the numbers in full.</footer></body></html>\n",

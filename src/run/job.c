@@ -66,6 +66,8 @@ static PetscErrorCode Reset(PofJob job) {
   PetscCall(OutputsDestroy(&job->outputs));
   PetscCall(PetscFree(job->summary));
   job->ending = POF_JOB_FINISHED;
+  job->data_refused = false;
+  *job->notes = '\0';
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,6 +80,37 @@ PetscErrorCode PofJobDestroy(PofJob *job) {
   PetscCallMPI(MPI_Comm_free(&(*job)->comm));
   PetscCall(PetscFree(*job));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JobCreateChild(PofJob parent, PofJob *child) {
+  const Options *options = &parent->options;
+
+  PetscFunctionBegin;
+  PetscCall(JobCreate(parent->comm, parent->command, child));
+  (*child)->arrays = parent->arrays;
+  (*child)->spelling = parent->spelling;
+  (*child)->head_start = JobClock(parent);
+  for (int i = 0; i < options->operands.count; i++)
+    PetscCall(WordsAppend(&(*child)->options.operands, options->operands.words[i]));
+  for (int i = 0; i < options->count; i++) {
+    const Setting *setting = &options->settings[i];
+    Setting *copy = &(*child)->options.settings[i];
+    copy->given = setting->given;
+    for (int w = 0; setting->given && w < setting->words.count; w++)
+      PetscCall(WordsAppend(&copy->words, setting->words.words[w]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JobDestroyChild(PofJob *child) {
+  if (*child) (*child)->arrays = NULL; /* they are the parent's */
+  return PofJobDestroy(child);
+}
+
+void JobNote(PofJob job, const char *line) {
+  const size_t length = strlen(job->notes);
+
+  if (*line) snprintf(job->notes + length, sizeof job->notes - length, "%s\n", line);
 }
 
 static PetscErrorCode Set(PofJob job, const char *name, const char *value) {

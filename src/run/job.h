@@ -18,7 +18,9 @@ struct PofJobData {
   /* During a run, and after one that failed. */
   double began;
   void *settings;
-  void *state; /* what the command's run leaves for the job to destroy */
+  char notes[4096]; /* how the inputs were understood, a sentence a line; whoever shows them may clear them */
+  bool data_refused; /* the settings were accepted, but no model could be built on the data */
+  void *state;       /* what the command's run leaves for the job to destroy */
   PetscErrorCode (*destroy_state)(void *state);
 
   /* After a run. */
@@ -30,6 +32,13 @@ struct PofJobData {
 
 /* As PofJobCreate, for any command. */
 PetscErrorCode JobCreate(MPI_Comm comm, const Command *command, PofJob *job);
+
+/* Collective. A job with the parent's command, given settings, arrays, spelling and clock, and no monitor. */
+PetscErrorCode JobCreateChild(PofJob parent, PofJob *child);
+PetscErrorCode JobDestroyChild(PofJob *child);
+
+/* Adds a line to the notes, unless it is empty. */
+void JobNote(PofJob job, const char *line);
 
 /* Collective. Calls the monitor. `stop` may be NULL. */
 PetscErrorCode JobNotify(PofJob job, PofJobEvent event, PetscBool *stop);

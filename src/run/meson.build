@@ -5,3 +5,6 @@ program_sources += option_sources + files('capacity.c', 'job.c', 'memory.c', 'ou
 # One file a command, and the settings that two of them share.
 program_sources += files('field.c', 'field_inputs.c', 'given_psf.c', 'optics.c', 'sample.c', 'scatter.c', 'sim.c', 'sim_model.c',
   'sim_microscope.c', 'sim_patterns.c', 'sim_simulate.c', 'simulate.c', 'sr.c', 'sr_model.c')
+
+# Stacks of planes, and what their files say of the microscope.
+program_sources += files('plane_outputs.c', 'plane_record.c', 'planes.c', 'sim_grouping.c', 'sim_metadata.c')

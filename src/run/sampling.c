@@ -250,7 +250,9 @@ static PetscErrorCode SetUp(Sampling *run) {
   }
   ReportStage("building the model");
   PetscCallMPI(MPI_Comm_split(run->comm, GroupOf(run), 0, &run->group));
-  PetscCall(InEachGroup(run, BuildChains));
+  const PetscErrorCode code = InEachGroup(run, BuildChains);
+  run->job->data_refused = code == PETSC_ERR_USER_INPUT;
+  PetscCall(code);
   PetscCall(SamplingBegin(run));
   PetscCall(WarnOfChoices(run));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,7 @@
 /* What structured illumination adds to a result, and what a job will need. */
 #include "models/describe.h"
 #include "models/sim/chain.h"
+#include "models/sim/resolution.h"
 #include "precondition/strip.h"
 
 static const double FAINT = 0.02; /* a transfer that the model of the optics cannot be trusted to give */
@@ -116,6 +117,7 @@ PetscErrorCode SimDescribe(void *context, Result *result) {
   PetscCall(ResultAddNumbers(result, "residuals", 1, (int64_t[]){L}, residuals));
   for (int l = 0; l < L; l++) json_array_append_new(names, JsonText(BurstName(&settings->burst, l).text));
   json_object_set_new(result->summary, "frame_names", names);
+  PetscCall(SimAddResolution(sim, result));
   if (settings->truth) PetscCall(AddTruth(settings->truth, result));
   result->placement.like = StackGetName(settings->burst.frames, 0);
   for (int a = 0; a < 2; a++) {

@@ -1,2 +1,3 @@
 program_sources += files('calibration.c', 'carrier.c', 'describe.c', 'flatten.c', 'light.c', 'microscope.c', 'overlap.c',
   'sim.c', 'specimen.c', 'start.c')
+program_sources += files('resolution.c')

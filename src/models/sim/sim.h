@@ -20,6 +20,7 @@ typedef struct {
   PriorSettings prior;
   bool simulated;
   const char *truth; /* a simulation's file, or NULL */
+  double pixel_size; /* of a frame pixel, in nm; 0 if it is not known */
 } SimSettings;
 
 Model SimModel(SimSettings *settings);
