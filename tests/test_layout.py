@@ -65,7 +65,7 @@ def test_only_the_command_spells_flags_prints_or_owns_the_world():
         if path.parts[0] == "cli" or str(path) in SPELL_DASHES:
             continue
         offences += [
-            (path, string) for string in strings if re.search(r"(?<![\w-])--(?!margin:)[a-z%]", string)
+            (path, string) for string in strings if re.search(r"(?<![\w-])--(?!margin:|ink:)[a-z%]", string)
         ]
         offences += [
             (path, word)

@@ -40,6 +40,9 @@ bool SamplerHasSolveHook(PofSampler sampler);
 PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, double reduction, double enough,
                                int limit, Vec x, PetscBool *converged);
 
+/* Collective. x = Q^-1 b, until the residual has fallen by `reduction`. */
+PetscErrorCode SamplerInvert(PofSampler sampler, Vec b, double reduction, int limit, Vec x);
+
 /* For a preconditioner B near the inverse of Q: CG measures its residual by r'B r, which is what the accept
  * test turns on, and so an automatic tolerance can start near where it will end. */
 PetscErrorCode SamplerUseNaturalNorm(PofSampler sampler);

@@ -366,6 +366,14 @@ PetscErrorCode SamplerApproach(PofSampler sampler, const PofStream *stream, doub
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SamplerInvert(PofSampler sampler, Vec b, double reduction, int limit, Vec x) {
+  PetscFunctionBegin;
+  PetscCall(Prepare(sampler));
+  PetscCall(VecCopy(b, sampler->z));
+  PetscCall(Optimize(sampler, reduction, 0, limit, x, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PofSamplerSetFromOptions(PofSampler sampler) {
   const char *prefix;
   PetscBool replaced, warm, guessed, tolerance_given, limit_given;

@@ -20,6 +20,26 @@ void DescribeParts(void (*view)(const void *model, FILE *file), const void *mode
   json_object_set_new(summary, "model_lines", lines);
 }
 
+void AddModelLine(Result *result, const char *format, ...) {
+  char text[1024];
+  va_list arguments;
+
+  va_start(arguments, format);
+  vsnprintf(text, sizeof text, format, arguments);
+  va_end(arguments);
+  json_array_append_new(json_object_get(result->summary, "model_lines"), JsonText(text));
+}
+
+PetscErrorCode AddSharedImage(Result *result, const char *name, const Grid *grid, const double values[]) {
+  int lowest = RankIn(result->comm);
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &lowest, 1, MPI_INT, MPI_MIN, grid->comm));
+  PetscCall(ResultAddArray(result, name, grid->axes, grid->cells, grid->rows.first * GridRowSize(grid),
+                           lowest == 0 ? GridLocalSize(grid) : 0, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef struct {
   const Result *result;
   PixelSource baseline;

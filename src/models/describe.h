@@ -7,6 +7,12 @@
 /* Adds what `view` prints of a model's parts to the summary, as "model_lines". */
 void DescribeParts(void (*view)(const void *model, FILE *file), const void *model, json_t *summary);
 
+/* One more of those lines. */
+void AddModelLine(Result *result, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* Collective. Adds an array that every chain holds alike, on its own ranks. The group that has rank 0 writes it. */
+PetscErrorCode AddSharedImage(Result *result, const char *name, const Grid *grid, const double values[]);
+
 /* Collective. Copies /truth from a simulation's file into the result, and scores the result against it under
  * "truth" in the summary, after the entries of `known`, which it takes over. It gives a gain only if there is
  * a `baseline` estimate. A truth of another shape is ignored. */

@@ -1,4 +1,4 @@
-program_sources += files('describe.c', 'parts.c', 'posterior.c', 'scene.c')
+program_sources += files('describe.c', 'parts.c', 'posterior.c', 'scene.c', 'solved_mean.c', 'verdict.c')
 subdir('field')
 subdir('sample')
 subdir('scatter')

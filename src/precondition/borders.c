@@ -40,6 +40,13 @@ struct BordersData {
   PetscLogEvent event;
 };
 
+static PetscErrorCode SolveAliases(const void *context, double t, Vec r, InsertMode mode, Vec z) {
+  AliasBlocks blocks = *(const AliasBlocks *)context;
+
+  blocks.prior_precision *= t;
+  return (mode == ADD_VALUES ? AliasSolveAdd : AliasSolve)(&blocks, r, z);
+}
+
 static PetscErrorCode SolveLocally(Borders borders) {
   PetscFunctionBegin;
   for (int set = 1; set < SETS; set++)
@@ -86,7 +93,7 @@ static PetscErrorCode ApplyWithScales(Borders borders, Vec r, Vec z) {
   PetscCall(SolveLocally(borders));
   PetscCall(LevelsScale(borders->levels, borders->pixels));
   PetscCall(MatMultTranspose(F, borders->pixels, borders->tied));
-  PetscCall(LevelsSolve(borders->levels, borders->tied, z));
+  PetscCall(LevelsSolve(borders->levels, borders->blocks->prior_precision, borders->tied, z));
   PetscCall(MatMult(F, z, borders->pixels));
   PetscCall(LevelsScale(borders->levels, borders->pixels));
   PetscCall(AddLocalAnswers(borders));
@@ -102,7 +109,7 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z) {
   if (borders->ties) PetscFunctionReturn(ApplyWithTies(borders, r, z));
   if (borders->levels && LevelsHaveScales(borders->levels))
     PetscFunctionReturn(ApplyWithScales(borders, r, z));
-  PetscCall(borders->levels ? LevelsSolve(borders->levels, r, z) : AliasSolve(borders->blocks, r, z));
+  PetscCall(borders->levels ? LevelsSolve(borders->levels, borders->blocks->prior_precision, r, z) : AliasSolve(borders->blocks, r, z));
   if (!borders->pixels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(borders->camera->fourier->F, r, borders->pixels));
   PetscCall(SolveLocally(borders));
@@ -160,7 +167,7 @@ PetscErrorCode BordersCreate(const AliasBlocks *blocks, const Camera *camera, co
   if (!noise->uniform || prior->weights || camera->warp)
     PetscCall(LagCreate(prior->fractional ? FITTED_LAG : LAG, LaggedCount(&camera->optics), gibbs,
                         &(*handle)->lag));
-  if (prior->fractional) PetscCall(LevelsCreate(blocks, prior, &(*handle)->levels));
+  if (prior->fractional) PetscCall(LevelsCreate(SolveAliases, blocks, prior, &(*handle)->levels));
   if (prior->fractional) PetscCall(SpectrumCreateVec(camera->spectrum, &(*handle)->tied));
   PetscCall(UseShell(pc, "alias blocks with margin and hole solves", *handle, Apply));
   PetscCall(PCShellSetView(pc, View));

@@ -11,7 +11,8 @@ enum { USUAL_BANDS = 2 };
 static const double DENSITY_WINDOW = 1.5, LEAST_DENSITY = 0.05; /* in cells, and of the usual data */
 
 struct LevelsData {
-  const AliasBlocks *blocks;
+  StationarySolve solve;
+  const void *context;
   const PriorForm *prior;
   int count;            /* of the bands */
   double least, ratio;  /* the first one's a, and each one's b / a */
@@ -22,11 +23,11 @@ struct LevelsData {
   Vec work;
 };
 
-PetscErrorCode LevelsCreate(const AliasBlocks *blocks, const PriorForm *prior, Levels *levels) {
+PetscErrorCode LevelsCreate(StationarySolve solve, const void *context, const PriorForm *prior, Levels *levels) {
   PetscFunctionBegin;
   PetscCall(PetscNew(levels));
-  **levels = (struct LevelsData){blocks, prior, .least = 1, .ratio = 1, .widest = INFINITY};
-  PetscCall(SpectrumCreateVec(blocks->frames->spectrum, &(*levels)->work));
+  **levels = (struct LevelsData){solve, context, prior, .least = 1, .ratio = 1, .widest = INFINITY};
+  PetscCall(SpectrumCreateVec(prior->stationary->spectrum, &(*levels)->work));
   PetscCall(GridCreateVec(&prior->fractional->fourier->pixels, 1, &(*levels)->scales));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -40,25 +41,14 @@ PetscErrorCode LevelsDestroy(Levels *levels) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
-  const Grid *cells = &model->grid, pixels = GridRefine(cells);
+PetscErrorCode LevelsFollowDensity(Levels levels, const double actual[], const double usual[], double whole) {
+  const Grid *cells = &levels->prior->stationary->spectrum->grid, pixels = GridRefine(cells);
   const double width = DENSITY_WINDOW,
                widths[] = {width * (double)cells->factor[0], width * (double)cells->factor[1], 0};
-  double *aligned, *actual, *usual, *covered, *scales, whole = 0, least, greatest;
+  double *covered, *scales, least, greatest;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc4(GridLocalSize(cells), &aligned, GridLocalSize(cells), &actual, GridLocalSize(cells),
-                         &usual, GridLocalSize(&pixels), &covered));
-  for (int k = 0; k < model->frame_count; k++) {
-    PetscCall(AlignWeights(model, k, aligned));
-    ForEachCell (cell, cells) {
-      actual[GridOffset(cells, cell)] += model->ratios[k] * aligned[GridOffset(cells, cell)];
-      usual[GridOffset(cells, cell)] += model->ratios[k] * CoverWeight(&(Cover){model, 3}, k, cell);
-    }
-    whole += model->ratios[k] * model->typical[k];
-  }
-  for (int64_t i = 0; i < GridLocalSize(cells) && model->warped.warp; i++)
-    usual[i] = actual[i] > SLIGHT * whole ? whole : actual[i];
+  PetscCall(PetscMalloc1(GridLocalSize(&pixels), &covered));
   PetscCall(VecGetArrayWrite(levels->scales, &scales));
   ForEachCell (i, &pixels) { /* far into the margin, s returns to 1 */
     const int64_t cell = GridOffset(cells, (Index){i[0] / cells->factor[0], i[1] / cells->factor[1]});
@@ -70,11 +60,32 @@ PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
   for (int64_t i = 0; i < GridLocalSize(&pixels); i++)
     scales[i] = 1 / sqrt(scales[i] / covered[i] + LEAST_DENSITY);
   PetscCall(VecRestoreArrayWrite(levels->scales, &scales));
-  PetscCall(PetscFree4(aligned, actual, usual, covered));
+  PetscCall(PetscFree(covered));
   PetscCall(VecMin(levels->scales, NULL, &least));
   PetscCall(VecMax(levels->scales, NULL, &greatest));
   levels->scaled = fmax(greatest, 1 / least) > EVEN;
   if (!levels->scaled) PetscCall(VecSet(levels->scales, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
+  const Grid *cells = &model->grid;
+  double *aligned, *actual, *usual, whole = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(GridLocalSize(cells), &aligned, GridLocalSize(cells), &actual, GridLocalSize(cells), &usual));
+  for (int k = 0; k < model->frame_count; k++) {
+    PetscCall(AlignWeights(model, k, aligned));
+    ForEachCell (cell, cells) {
+      actual[GridOffset(cells, cell)] += model->ratios[k] * aligned[GridOffset(cells, cell)];
+      usual[GridOffset(cells, cell)] += model->ratios[k] * CoverWeight(&(Cover){model, 3}, k, cell);
+    }
+    whole += model->ratios[k] * model->typical[k];
+  }
+  for (int64_t i = 0; i < GridLocalSize(cells) && model->warped.warp; i++)
+    usual[i] = actual[i] > SLIGHT * whole ? whole : actual[i];
+  PetscCall(LevelsFollowDensity(levels, actual, usual, whole));
+  PetscCall(PetscFree3(aligned, actual, usual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,7 +98,7 @@ PetscErrorCode LevelsScale(Levels levels, Vec pixels) {
 /* Marks the cells of the image that have a weight below the floor, and counts their pixels. */
 static PetscErrorCode MarkLoose(Levels levels, const Grid *image, const double weights[], double floor,
                                 double loose[], double *count) {
-  const Grid *pixels = &levels->prior->fractional->fourier->pixels, *cells = &levels->blocks->camera->torus;
+  const Grid *pixels = &levels->prior->fractional->fourier->pixels, *cells = &levels->prior->stationary->spectrum->grid;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(loose, GridLocalSize(cells)));
@@ -144,13 +155,10 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loos
 
 /* z = B(t) r, or z += that, for t that many bands up from the least. */
 static PetscErrorCode SolveAt(Levels levels, double bands, Vec r, InsertMode mode, Vec z) {
-  AliasBlocks blocks = *levels->blocks;
-
-  blocks.prior_precision *= levels->least * pow(levels->ratio, bands);
-  return (mode == ADD_VALUES ? AliasSolveAdd : AliasSolve)(&blocks, r, z);
+  return levels->solve(levels->context, levels->least * pow(levels->ratio, bands), r, mode, z);
 }
 
-PetscErrorCode LevelsSolve(Levels levels, Vec r, Vec z) {
+PetscErrorCode LevelsSolve(Levels levels, double gamma, Vec r, Vec z) {
   Fractional *D = levels->prior->fractional;
   Vec u = levels->work;
 
@@ -159,7 +167,7 @@ PetscErrorCode LevelsSolve(Levels levels, Vec r, Vec z) {
   for (int band = 0; band < levels->count; band++) {
     const double *coefficients = levels->coefficients + band * GridLocalSize(&D->fourier->pixels);
     PetscCall(SolveAt(levels, band + 0.5, r, INSERT_VALUES, u));
-    PetscCall(FractionalNormal(D, levels->blocks->prior_precision, 1, coefficients, u, u));
+    PetscCall(FractionalNormal(D, gamma, 1, coefficients, u, u));
     PetscCall(SolveAt(levels, band + 0.5, u, ADD_VALUES, z));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

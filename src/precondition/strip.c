@@ -73,7 +73,7 @@ VECTORISED static void Factor(Strip strip, const BandModel *model, bool all_cell
 
   for (int p = 0; p < strip->width; p++)
     for (int d = 0; d <= PetscMin(p, 2); d++)
-      A[BandRow(band, p) + p - d].re = model->prior == DIFFERENCE_GRADIENT ? gradient[d] : laplacian[d];
+      A[BandRow(band, p) + p - d].re = model->prior[0] * gradient[d] + model->prior[1] * laplacian[d];
   for (int64_t cell = (strip->start - T) / 2; 2 * cell < strip->start + strip->width + T; cell++) {
     const int64_t first = 2 * cell - lead - strip->start; /* the first pixel that the cell reads */
     if (!all_cells && Wrap(cell, cells) >= model->seen[strip->axis]) continue;

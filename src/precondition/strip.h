@@ -12,7 +12,7 @@
 typedef struct {
   Grid pixels;
   Index seen;
-  Difference prior;
+  double prior[2]; /* D'D is these times the Laplacian, and times its square */
   int band_count;
   const Psf *kernels; /* arrays of one shape */
   const double *weights;

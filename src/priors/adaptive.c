@@ -260,7 +260,7 @@ static PetscErrorCode Restore(PETSC_UNUSED const PofSweep *sweep, void *context)
 
 static PetscErrorCode Create(Prior prior, Fourier *fourier) {
   PetscFunctionBegin;
-  Require(fourier && prior->pixels.axes == 2, "the adaptive prior is for images, in super-resolution");
+  Require(fourier && prior->pixels.axes == 2, "the adaptive prior is for images");
   PetscCall(FractionalCreate(fourier, &prior->form.fractional, &prior->D));
   PetscCall(SetPower(prior, 1));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,3 +6,6 @@
 /* Unless the user says, a run that is resumed keeps its model, and another is adaptive if that is
  * `preferred`. It does not communicate. */
 PetscErrorCode ChooseAdaptive(Options *options, bool preferred, bool *adaptive);
+
+/* Refuses this value of an option under the basic model. */
+PetscErrorCode RequireAdaptive(const Options *options, bool adaptive, const char *name, const char *value);

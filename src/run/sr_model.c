@@ -27,10 +27,7 @@ PetscErrorCode SuggestParts(Options *options, const SrSettings *settings) {
            (const char *[]){"prior", "adaptive", "noise", "auto", "noise", "photon", "offsets", "smooth",
                             "offsets", "auto", "gains", "auto", "psf", "auto", NULL};
        *part; part += 2)
-    Require(adaptive || !OptionIs(options, part[0], part[1]),
-            SETTING("%s") " %s is learnt by the adaptive model, but this run has the basic one; add " SETTING(
-                "model") " adaptive",
-            part[0], part[1]);
+    PetscCall(RequireAdaptive(options, adaptive, part[0], part[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,16 +2,6 @@
 
 #include <unistd.h>
 
-void AddModelLine(Result *result, const char *format, ...) {
-  char text[1024];
-  va_list arguments;
-
-  va_start(arguments, format);
-  vsnprintf(text, sizeof text, format, arguments);
-  va_end(arguments);
-  json_array_append_new(json_object_get(result->summary, "model_lines"), JsonText(text));
-}
-
 PetscErrorCode AddRows(Result *result, const char *name, int64_t count, int64_t width, const double rows[]) {
   int64_t shape[] = {count, width};
 

@@ -29,7 +29,6 @@ PetscErrorCode FieldDescribe(const FieldSettings *settings, const char *solver, 
                              Result *result);
 PetscErrorCode AddPredictiveStd(const FieldSettings *settings, int field, const char *name, double nugget,
                                 Result *result);
-void AddModelLine(Result *result, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 /* estimates.c */
 PetscErrorCode DescribeCovariance(const FieldSettings *settings, const Fit *fit, Draws *draws,

@@ -181,8 +181,9 @@ PetscErrorCode FindPatterns(MPI_Comm comm, const Burst *burst, double scale, Obj
                          &calibration.usable));
   CallTogether(comm, ReadFrames(&calibration));
   PetscCall(MeasureOptics(&calibration, *objective));
-  PetscCall(RunStages(&calibration, scale, objective));
-  if (scale > 0) PetscCall(ExportFrames(&calibration, data));
+  PetscErrorCode code = RunStages(&calibration, scale, objective);
+  if (!code && scale > 0) code = ExportFrames(&calibration, data);
   PetscCall(PetscFree3(calibration.frames, calibration.tapered, calibration.usable));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -185,12 +185,14 @@ PetscErrorCode FindCarrier(Calibration *calibration, int carrier) {
   PetscCall(PetscMalloc1(GridLocalSize(&calibration->fine) * search.fft->batch, &search.products));
   PetscCall(MakeProducts(&search));
   PetscCall(FindPeak(&search, k, &prominence));
+  if (prominence >= LEAST_PROMINENCE) PetscCall(Refine(&search, k, amplitudes));
+  PetscCall(PetscFree(search.products));
+  PetscCall(FftDestroy(&search.fft));
   Require(prominence >= LEAST_PROMINENCE,
           "no pattern found in the %d phases that start with %s: the best peak is %.1f times the noise, "
           "and %.0f is needed; "
           "check the optics, " SETTING("angles") " and " SETTING("phases") ", or give " SETTING("patterns"),
           search.count, name.text, prominence, LEAST_PROMINENCE);
-  PetscCall(Refine(&search, k, amplitudes));
   Require(FitCircle(search.count, amplitudes, &centre),
           "no pattern found that steps through the %d phases that start with %s; check the frames' "
           "order (" SETTING("fastest") "), " SETTING("angles") " and " SETTING("phases") ", "
@@ -199,7 +201,5 @@ PetscErrorCode FindCarrier(Calibration *calibration, int carrier) {
           search.count, name.text);
   for (int p = 0; p < search.count; p++)
     patterns->phases[search.frames[p]] = Rounded(carg(amplitudes[p] - centre), 1e-4);
-  PetscCall(PetscFree(search.products));
-  PetscCall(FftDestroy(&search.fft));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

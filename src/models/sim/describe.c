@@ -2,6 +2,7 @@
 #include "models/describe.h"
 #include "models/sim/chain.h"
 #include "models/sim/resolution.h"
+#include "models/verdict.h"
 #include "precondition/strip.h"
 
 static const double FAINT = 0.02; /* a transfer that the model of the optics cannot be trusted to give */
@@ -95,6 +96,15 @@ static PetscErrorCode AddPatterns(const Sim *sim, Result *result) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode JudgeFit(const Sim *sim, json_t *summary) {
+  Residuals found;
+
+  PetscFunctionBegin;
+  PetscCall(ResidualsMeasure(sim->posterior.noise, &found));
+  PetscCall(ResidualsJudge(&found, !found.misfit ? NULL : "The specimen may move between frames, the blur may not be that of the optics given, or the stripes may have harmonics.", summary));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SimDescribe(void *context, Result *result) {
   Sim *sim = context;
   const SimSettings *settings = sim->settings;
@@ -111,6 +121,11 @@ PetscErrorCode SimDescribe(void *context, Result *result) {
                       json_pack("[I, I]", (json_int_t)torus[0], (json_int_t)torus[1]));
   WarnOfBackground(sim->microscope.modulation, result->summary);
   PosteriorDescribe(&sim->posterior, result->summary);
+  PetscCall(LightDescribeGlow(sim->light, result));
+  if (settings->adaptive) PetscCall(JudgeFit(sim, result->summary));
+  if (settings->solves_mean && sim->solved.fell_short)
+    SummaryWarn(result->summary, "The solve for the mean did not converge, so the image may be off by more than its error bars say.");
+  if (settings->prior.kind->fit) NoteFitted(result->summary, "prior_variance");
   PetscCall(NoiseSumResiduals(sim->posterior.noise, sim->posterior.x, &sums));
   for (int l = 0; l < L; l++)
     residuals[l] = sqrt(sums[l].second / NoiseGetForm(sim->posterior.noise)->counts[l]);
@@ -147,7 +162,8 @@ PetscErrorCode SimEstimate(const void *context, int ranks, Footprint *footprint)
    * function and an FFT for each band; and five copies of the stack. */
   const int mixtures =
       (settings->prior.kind->has_weights ? 4 * 10 : 0) + (settings->noise.kinds[0] ? 7 * L : 0);
-  footprint->bytes = (4 * 27 + 5 * bands + 5 * L + mixtures) * (double)(rows * cells[1]) * sizeof(double) +
+  const int fitted = !settings->adaptive ? 0 : 4 * 14 + 2 * L + (settings->given || L > MOST_CARRIED_FRAMES ? 0 : 4 * 4 * L);
+  footprint->bytes = (4 * 27 + 5 * bands + 5 * L + mixtures + fitted) * (double)(rows * cells[1]) * sizeof(double) +
                      StripBytes(&strips, 0, ranks) + StripBytes(&strips, 1, ranks);
   footprint->longest_vector = (double)Volume(cells) * PetscMax(L, 2 * 4);
   footprint->busy_ranks = (cells[0] + rows - 1) / rows;

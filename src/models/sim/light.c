@@ -4,32 +4,13 @@
  *
  * The priors on a frame's numbers are flat, but the offsets sum to 0 and the gains average 1, since the field
  * could take up the rest. The background's prior is N(0, the mean square of the frames). */
-#include "models/sim/light.h"
+#include "models/sim/light_state.h"
 
+#include "core/hooks.h"
 #include "grid/banded.h"
 
-/* The images whose products are taken: a frame's regressors, the last two for a field of ones, and the frame.
- */
-enum { ONE, WIDE_FIELD, COSINE, SINE, FLAT_COSINE, FLAT_SINE, DATA, IMAGES, REGRESSORS = SINE + 1 };
 enum { FRAME_STREAM, BACKGROUND_STREAM };
 enum { LEAST_PIXELS = 16 };
-
-struct LightData {
-  Modulation *modulation;
-  const Posterior *posterior;
-  bool given;
-  Vec data, corrected;
-  Brightness brightness;
-  double background, offsets[MAX_PATTERNS];
-};
-
-typedef struct {
-  double of[IMAGES][IMAGES];
-} Products;
-
-typedef struct {
-  double of[IMAGES];
-} Combination;
 
 static double GammaN(Light light) { return *NoiseGetForm(light->posterior->noise)->gamma; }
 
@@ -41,15 +22,8 @@ static double Inner(const Products *products, Combination a, Combination b) {
   return sum;
 }
 
-/* What a field of ones gives along a row. `start` is ModulationFringe. */
-INLINE double complex FringeAt(const Modulation *modulation, int carrier, double complex start,
-                               int64_t column) {
-  const int64_t at = carrier * modulation->frame.cells[1] + column;
-  return start * (modulation->cosines[at] + I * modulation->sines[at]);
-}
-
 VECTORISED static void AddRow(const Modulation *modulation, int frame, int64_t row, const double data[],
-                              const double weights[], Products *restrict products) {
+                              const double weights[], const double glow[], Products *restrict products) {
   const int carrier = modulation->patterns.carrier_of[frame];
   const double complex start = ModulationFringe(modulation, carrier, row);
   const double *wide_field = BandLine(modulation, 0, row),
@@ -58,7 +32,8 @@ VECTORISED static void AddRow(const Modulation *modulation, int frame, int64_t r
 
   for (int64_t j = 0; j < modulation->frame.cells[1]; j++) {
     const double complex flat = FringeAt(modulation, carrier, start, j);
-    const double values[IMAGES] = {1, wide_field[j], cosine[j], sine[j], creal(flat), cimag(flat), data[j]};
+    const double complex absent = glow ? glow[j] * flat : 0;
+    const double values[IMAGES] = {1, wide_field[j], cosine[j] - creal(absent), sine[j] - cimag(absent), creal(flat), cimag(flat), data[j]};
     const double weight = weights ? weights[j] : 1;
     for (int a = 0; a < IMAGES; a++)
       for (int b = 0; b <= a; b++) products->of[a][b] += weight * values[a] * values[b];
@@ -69,26 +44,23 @@ static PetscErrorCode TakeProducts(Light light, Products **products) {
   Modulation *modulation = light->modulation;
   const int L = modulation->patterns.frame_count;
   const NoiseForm *noise = NoiseGetForm(light->posterior->noise);
-  const double *data, *weights = NULL;
+  const double *data, *weights = NULL, *glow = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(L, products));
   PetscCall(ModulationToBands(modulation, light->posterior->x));
+  if (light->glow) PetscCall(VecGetArrayRead(light->glow, &glow));
   PetscCall(VecGetArrayRead(light->data, &data));
   if (noise->weights) PetscCall(VecGetArrayRead(noise->weights, &weights));
   for (int64_t line = 0, at = 0; line < modulation->frame.rows.count * L;
        line++, at += modulation->frame.cells[1])
-    AddRow(modulation, (int)(line % L), line / L, data + at, weights ? weights + at : NULL,
+    AddRow(modulation, (int)(line % L), line / L, data + at, weights ? weights + at : NULL, glow ? glow + line / L * modulation->frame.cells[1] : NULL,
            *products + line % L);
   if (noise->weights) PetscCall(VecRestoreArrayRead(noise->weights, &weights));
   PetscCall(VecRestoreArrayRead(light->data, &data));
+  if (light->glow) PetscCall(VecRestoreArrayRead(light->glow, &glow));
   SumOverRanks(modulation->frame.comm, L * IMAGES * IMAGES, *products);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* gain depth exp(i phase) */
-static double complex ComplexDepth(const Patterns *patterns, int l) {
-  return patterns->gains[l] * patterns->depths[l] * cexp(I * patterns->phases[l]);
 }
 
 /* The model less the data. */
@@ -132,6 +104,14 @@ static void DrawFreely(Light light, int l, const Products *products, int count, 
   }
 }
 
+static void SetPattern(Patterns *patterns, int l, const double values[REGRESSORS]) {
+  const double complex modulated = (values[COSINE] - I * values[SINE]) / values[WIDE_FIELD];
+
+  patterns->gains[l] = values[WIDE_FIELD];
+  patterns->depths[l] = cabs(modulated);
+  patterns->phases[l] += remainder(carg(modulated) - patterns->phases[l], 2 * M_PI); /* no jump at pi */
+}
+
 static void DrawFrames(Light light, const Products products[], bool held, PofStream stream) {
   Patterns *patterns = &light->modulation->patterns;
   const int L = patterns->frame_count, count = held ? 1 : REGRESSORS, sums = held ? 1 : 2;
@@ -145,23 +125,29 @@ static void DrawFrames(Light light, const Products products[], bool held, PofStr
     const double *next = values + l * count;
     light->offsets[l] = next[ONE];
     if (held) continue;
-    const double complex modulated = (next[COSINE] - I * next[SINE]) / next[WIDE_FIELD];
-    patterns->gains[l] = next[WIDE_FIELD];
-    patterns->depths[l] = cabs(modulated);
-    patterns->phases[l] += remainder(carg(modulated) - patterns->phases[l], 2 * M_PI); /* no jump at pi */
+    SetPattern(patterns, l, next);
   }
 }
 
-static void DrawBackground(Light light, const Products products[], PofStream stream) {
-  double precision = 1 / (PetscSqr(light->brightness.mean) + PetscSqr(light->brightness.sd)),
-         slope = -light->background * precision, normal;
+static double BackgroundPrior(Light light) { return 1 / (PetscSqr(light->brightness.mean) + PetscSqr(light->brightness.sd)); }
+
+/* Returns the slope of the background's log density, and gives its curvature. */
+static double BackgroundSlope(Light light, const Products products[], double *precision) {
+  double slope = -light->background * (*precision = BackgroundPrior(light));
 
   for (int l = 0; l < light->modulation->patterns.frame_count; l++) {
     const Combination misfit = Misfit(light, l);
     const Combination fringes = {{[FLAT_COSINE] = misfit.of[COSINE], [FLAT_SINE] = misfit.of[SINE]}};
-    precision += GammaN(light) * Inner(products + l, fringes, fringes);
+    *precision += GammaN(light) * Inner(products + l, fringes, fringes);
     slope += GammaN(light) * Inner(products + l, fringes, misfit);
   }
+  return slope;
+}
+
+static void DrawBackground(Light light, const Products products[], PofStream stream) {
+  double precision, normal;
+  const double slope = BackgroundSlope(light, products, &precision);
+
   PofStreamNormals(stream, 0, 1, &normal);
   light->background += slope / precision + normal / sqrt(precision);
 }
@@ -169,33 +155,35 @@ static void DrawBackground(Light light, const Products products[], PofStream str
 static PetscErrorCode Correct(Light light) {
   const Modulation *modulation = light->modulation;
   const Patterns *patterns = &modulation->patterns;
-  const double *data;
+  const double *data, *glow = NULL;
   double *mean;
 
   PetscFunctionBegin;
+  if (light->glow) PetscCall(VecGetArrayRead(light->glow, &glow));
   PetscCall(VecGetArrayRead(light->data, &data));
   PetscCall(VecGetArrayWrite(light->corrected, &mean));
   for (int64_t row = 0, at = 0; row < modulation->frame.rows.count; row++)
     for (int l = 0; l < patterns->frame_count; l++) {
       const int carrier = patterns->carrier_of[l];
       const double complex start =
-          light->background * ComplexDepth(patterns, l) * ModulationFringe(modulation, carrier, row);
+          ComplexDepth(patterns, l) * ModulationFringe(modulation, carrier, row);
       for (int64_t j = 0; j < modulation->frame.cells[1]; j++, at++)
-        mean[at] = data[at] - light->offsets[l] + creal(FringeAt(modulation, carrier, start, j));
+        mean[at] = data[at] - light->offsets[l] + (light->background + (glow ? glow[row * modulation->frame.cells[1] + j] : 0)) * creal(FringeAt(modulation, carrier, start, j));
     }
+  if (light->glow) PetscCall(VecRestoreArrayRead(light->glow, &glow));
   PetscCall(VecRestoreArrayWrite(light->corrected, &mean));
   PetscCall(VecRestoreArrayRead(light->data, &data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Refresh(PETSC_UNUSED const PofSweep *sweep, void *context) {
-  Light light = context;
-
+PetscErrorCode LightRefresh(Light light) {
   PetscFunctionBegin;
   PetscCall(Correct(light));
   PetscCall(NoiseRefresh(light->posterior->noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode Refresh(PETSC_UNUSED const PofSweep *sweep, void *light) { return LightRefresh(light); }
 
 PetscErrorCode LightDraw(Light light, bool held, PofStream stream) {
   Products *products;
@@ -205,7 +193,73 @@ PetscErrorCode LightDraw(Light light, bool held, PofStream stream) {
   DrawFrames(light, products, held, PofStreamFork(stream, FRAME_STREAM));
   DrawBackground(light, products, PofStreamFork(stream, BACKGROUND_STREAM));
   PetscCall(PetscFree(products));
-  PetscCall(Refresh(NULL, light));
+  PetscCall(LightRefresh(light));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs through the free numbers, each being number i of frame l, but the background, which is number 0. */
+#define ForEachNumber(light, l, i, number)                                                                   \
+  for (int(l) = 0, (number) = 1; (l) < (light)->modulation->patterns.frame_count; (l)++)                     \
+    for (int(i) = (l) + 1 < (light)->modulation->patterns.frame_count ? ONE : COSINE;                        \
+         (i) < ((light)->given ? WIDE_FIELD : REGRESSORS); (i)++, (number)++)
+
+int LightCountNumbers(Light light) {
+  const int L = light->modulation->patterns.frame_count;
+  return light->given ? L : REGRESSORS * L - 1;
+}
+
+void LightGetNumbers(Light light, double numbers[]) {
+  numbers[0] = light->background;
+  ForEachNumber (light, l, i, number) numbers[number] = Misfit(light, l).of[i];
+}
+
+PetscErrorCode LightSetNumbers(Light light, const double numbers[]) {
+  Patterns *patterns = &light->modulation->patterns;
+  const int last = patterns->frame_count - 1;
+  double values[MAX_PATTERNS][REGRESSORS];
+
+  for (int l = 0; l <= last; l++) memcpy(values[l], Misfit(light, l).of, sizeof values[l]);
+  ForEachNumber (light, l, i, number) {
+    if (i < COSINE) values[last][i] -= numbers[number] - values[l][i];
+    values[l][i] = numbers[number];
+  }
+  light->background = numbers[0];
+  for (int l = 0; l <= last; l++) {
+    light->offsets[l] = values[l][ONE];
+    if (!light->given) SetPattern(patterns, l, values[l]);
+  }
+  return LightRefresh(light);
+}
+
+PetscErrorCode LightPullBack(Light light, Vec x, Vec gradient, double *energy) {
+  const NoiseForm *noise = NoiseGetForm(light->posterior->noise);
+  Vec residuals, weighted;
+
+  PetscFunctionBegin;
+  PetscCall(TermResiduals(NoiseGetTerm(light->posterior->noise), x, &residuals));
+  PetscCall(VecDuplicate(residuals, &weighted));
+  PetscCall(VecAXPBY(weighted, GammaN(light), 0, residuals));
+  if (noise->weights) PetscCall(VecPointwiseMult(weighted, weighted, noise->weights));
+  PetscCall(VecDot(weighted, residuals, energy));
+  PetscCall(MatMultTranspose(light->modulation->H, weighted, gradient));
+  PetscCall(VecDestroy(&weighted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Slope(Light light, const Products products[], int l, int i) {
+  return GammaN(light) * Inner(products + l, Regressor(light, i), Misfit(light, l));
+}
+
+PetscErrorCode LightSlopes(Light light, double *cost, double slopes[]) {
+  const int last = light->modulation->patterns.frame_count - 1;
+  Products *products;
+
+  PetscFunctionBegin;
+  PetscCall(TakeProducts(light, &products));
+  *cost = BackgroundPrior(light) * PetscSqr(light->background) / 2;
+  slopes[0] = -BackgroundSlope(light, products, &(double){0});
+  ForEachNumber (light, l, i, number) slopes[number] = Slope(light, products, l, i) - (i < COSINE ? Slope(light, products, last, i) : 0);
+  PetscCall(PetscFree(products));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -283,6 +337,7 @@ PetscErrorCode LightDestroy(Light *light) {
   PetscFunctionBegin;
   if (*light) PetscCall(VecDestroy(&(*light)->data));
   if (*light) PetscCall(VecDestroy(&(*light)->corrected));
+  if (*light) PetscCall(VecDestroy(&(*light)->glow));
   PetscCall(PetscFree(*light));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

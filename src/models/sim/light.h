@@ -26,3 +26,23 @@ PetscErrorCode LightAddSteps(Light light, const Posterior *posterior, PofGibbs g
 /* That step. With `held` it leaves the patterns alone: a field that is a mean, not a draw, would bias them.
  */
 PetscErrorCode LightDraw(Light light, bool held, PofStream stream);
+
+/* Light from out of focus is not striped, and adds to the background where it falls. It is fitted as a smooth map,
+ * from the fringes that the frames lack, and then frozen. It must be allowed for before the chain starts. */
+PetscErrorCode LightAllowGlow(Light light, PofGibbs gibbs);
+PetscErrorCode LightFitGlow(Light light);
+PetscErrorCode LightDescribeGlow(Light light, Result *result);
+
+/* The light's free numbers, in which the frames are linear: the background, and each frame's offset, gain, gain
+ * depth cos(phase) and -gain depth sin(phase); but for the last frame's first two, which the sums fix, and for
+ * what is given. The first two do not communicate. */
+int LightCountNumbers(Light light);
+void LightGetNumbers(Light light, double numbers[]);
+PetscErrorCode LightSetNumbers(Light light, const double numbers[]);
+
+/* The data term's energy at this x, and its gradient in x, halved. */
+PetscErrorCode LightPullBack(Light light, Vec x, Vec gradient, double *energy);
+
+/* For the posterior's x: minus the log of the numbers' prior; and the slopes of that plus half
+ * the energy. */
+PetscErrorCode LightSlopes(Light light, double *cost, double slopes[]);

@@ -1,4 +1,5 @@
 /* Building the chain of structured illumination: two terms, one sampler, and the list of Gibbs steps. */
+#include "core/hooks.h"
 #include "models/sim/calibration.h"
 #include "models/sim/chain.h"
 
@@ -23,28 +24,35 @@ static PetscErrorCode BuildSampler(Sim *sim, const SolverSettings *solver, PofGi
   PC pc = NULL;
 
   PetscFunctionBegin;
-  PetscCall(NoiseDropUnitWeights(posterior->noise));
+  if (!sim->settings->adaptive) PetscCall(NoiseDropUnitWeights(posterior->noise));
   PetscCall(PofSamplerSetHooks(posterior->sampler, (PofSamplerHooks){Multiply, Perturb, Prepare, sim}));
   PetscCall(PosteriorAddCentre(posterior, gibbs));
   if (solver->precondition) PetscCall(PosteriorGetPC(posterior, &pc));
   PetscCall(WienerCreate(sim->microscope.modulation, posterior->camera->fourier,
-                         NoiseGetForm(posterior->noise), PriorGetForm(posterior->prior), gibbs, pc,
+                         NoiseGetForm(posterior->noise), PriorGetForm(posterior->prior), sim->settings->adaptive, gibbs, pc,
                          &sim->wiener));
   PetscCall(PofSamplerSetFromOptions(posterior->sampler));
+  if (sim->settings->adaptive && SamplerUsesShell(posterior->sampler)) PetscCall(SamplerUseNaturalNorm(posterior->sampler));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ListSteps(Sim *sim, PofGibbs gibbs) {
+  const SimSettings *settings = sim->settings;
+  const PriorSettings *prior = &settings->prior;
+  const bool scales = !prior->gamma_x.fixed && (prior->kind->fit || PriorIsGaussian(prior->kind));
   Posterior *posterior = &sim->posterior;
 
   PetscFunctionBegin;
-  PetscCall(PosteriorAddImage(posterior, gibbs));
-  PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", SimStart, sim));
+  PetscCall(settings->solves_mean ? SolvedMeanAdd(posterior, sim->microscope.modulation->H, false, gibbs, &sim->solved) : PosteriorAddImage(posterior, gibbs));
+  PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", settings->adaptive ? SimFit : SimStart, sim));
+  if (settings->glows) PetscCall(LightAllowGlow(sim->light, gibbs));
   PetscCall(LightAddSteps(sim->light, posterior, gibbs));
   PetscCall(AddPrecision(gibbs, "gamma_n", NoiseGetTerm(posterior->noise), posterior->x,
                          sim->settings->noise.gamma_n));
   PetscCall(PriorAddSteps(posterior->prior, gibbs));
   PetscCall(NoiseAddSteps(posterior->noise, gibbs));
+  if (settings->adaptive && settings->patterns.frame_count <= MOST_CARRIED_FRAMES)
+    PetscCall(CarryCreate(sim->light, posterior, scales, prior->gamma_x.prior, gibbs, &sim->carry));
   PetscCall(PofGibbsAddDrawStep(gibbs, "field", posterior->sampler, posterior->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,6 +101,8 @@ static PetscErrorCode Destroy(void **model) {
   Sim *sim = *model;
 
   PetscFunctionBegin;
+  PetscCall(SolvedMeanDestroy(&sim->solved));
+  PetscCall(CarryDestroy(&sim->carry));
   PetscCall(PosteriorDestroy(&sim->posterior));
   PetscCall(WienerDestroy(&sim->wiener));
   PetscCall(LightDestroy(&sim->light));

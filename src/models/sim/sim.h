@@ -18,7 +18,8 @@ typedef struct {
   double flatten;      /* the scale at which found patterns are flattened, in frame pixels; 0 for none */
   NoiseSettings noise;
   PriorSettings prior;
-  bool simulated;
+  bool simulated, adaptive; /* the second fits the model before the first sweep; see fit.c */
+  bool glows, solves_mean;
   const char *truth; /* a simulation's file, or NULL */
   double pixel_size; /* of a frame pixel, in nm; 0 if it is not known */
 } SimSettings;

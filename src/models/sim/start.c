@@ -85,6 +85,15 @@ static PetscErrorCode RevisePrecisions(const Sim *sim) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SimGuess(const Sim *sim) {
+  const NoiseForm *noise = NoiseGetForm(sim->posterior.noise);
+  const PriorForm *prior = PriorGetForm(sim->posterior.prior);
+
+  if (!noise->setting.fixed) *noise->gamma = 100 / PetscSqr(LightGetBrightness(sim->light).sd);
+  if (!prior->setting.fixed) *prior->gamma = FIRST_RATIO * *noise->gamma;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode SimStart(const PofSweep *sweep, void *context) {
   const Sim *sim = context;
   const Posterior *posterior = &sim->posterior;
@@ -94,8 +103,7 @@ PetscErrorCode SimStart(const PofSweep *sweep, void *context) {
   double change = INFINITY;
 
   PetscFunctionBegin;
-  if (!noise->setting.fixed) *noise->gamma = 100 / PetscSqr(frames.sd);
-  if (!prior->setting.fixed) *prior->gamma = FIRST_RATIO * *noise->gamma;
+  PetscCall(SimGuess(sim));
   for (int round = 0; round < MOST_ROUNDS && change > 0.05; round++) {
     const double before = *noise->gamma / *prior->gamma;
     const double reduction = round ? REDUCTION : REDUCTION * frames.sd / hypot(frames.mean, frames.sd);

@@ -2,21 +2,13 @@
  * settings and nothing else. */
 #pragma once
 
+#include "models/solved_mean.h"
 #include "models/posterior.h"
 #include "models/sr/sr.h"
 #include "precondition/borders.h"
 #include "precondition/tiles.h"
 
 typedef struct MyopicData *Myopic;
-
-/* The draws' squared departures from the mean, summed in two halves. */
-typedef struct {
-  Vec halves[2];
-  struct {
-    double counts[2], half; /* of each half's draws, and which took the last */
-    double error;           /* of the error map, as last made */
-  } state;
-} SplitScatter;
 
 typedef struct {
   const SrSettings *settings;
@@ -29,8 +21,7 @@ typedef struct {
   Borders borders;             /* NULL for plain CG */
   Tiles *tiles;                /* NULL unless asked for, and the blocks give the whole law of x */
   Myopic myopic;               /* NULL unless the blur or the shifts are sampled */
-  SplitScatter scatter;        /* about a solved mean */
-  double mean_fell_short;      /* 1 if the fit's solve for the mean reached its limit of steps */
+  SolvedMean solved;
   double widths[POF_MAX_AXES]; /* of the blur, as fitted */
   double slice_width;          /* of the marginal step */
 } Channel;
@@ -60,9 +51,6 @@ PetscErrorCode FrameEnergies(const Channel *channel, Vec x, double squares[]);
 
 /* closed_form.c: makes the image the chain's field, with its moments from the traces. */
 PetscErrorCode AddClosedForm(Channel *channel, PofGibbs gibbs);
-
-/* solved_mean.c: the same, with CG's centre for its mean. */
-PetscErrorCode AddSolvedMean(Channel *channel, PofGibbs gibbs);
 
 /* myopic.c */
 PetscErrorCode MyopicCreate(Channel *channel, PofGibbs gibbs, Myopic *myopic);

@@ -203,7 +203,7 @@ PetscErrorCode SrDescribe(void *context, Result *result) {
 
   PetscFunctionBegin;
   for (const Channel *channel = sr->channels; channel < sr->channels + settings->channels; channel++)
-    fell_short = fell_short || (HasSolvedMean(channel) && channel->mean_fell_short);
+    fell_short = fell_short || (HasSolvedMean(channel) && channel->solved.fell_short);
   if (fell_short)
     SummaryWarn(result->summary,
                 "CG did not reach the mean, so the image may be off by more than its error bars; " SETTING(

@@ -207,7 +207,7 @@ static PetscErrorCode FitChannel(const PofSweep *sweep, void *context) {
   if (channel->borders) PetscCall(BordersFollowFit(channel->borders, FIT_ENDED));
   if (posterior->centre) PetscCall(VecCopy(posterior->x, posterior->centre));
   if (posterior->centre) PetscCall(Approach(channel, NULL, EXACTLY, posterior->centre, &converged));
-  channel->mean_fell_short = !converged;
+  channel->solved.fell_short = !converged;
   /* The first tolerance is loose here, and leaves a proposal too rough to be kept as a sample untested. */
   if (posterior->centre && (sweep->burn_in > 0 || HasSolvedMean(channel)))
     SamplerStartByProposal(posterior->sampler);

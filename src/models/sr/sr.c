@@ -2,6 +2,17 @@
 #include "core/hooks.h"
 #include "models/sr/marginal.h"
 
+/* M pixels fix one noise precision to a share of sqrt(2 / M), so it may still be sampled. */
+bool HasSolvedMean(const Channel *channel) {
+  const SrSettings *settings = channel->settings;
+
+  for (const NoiseKind *const *kind = (const NoiseKind *[]){&student_noise, &offset_noise, NULL}; *kind;
+       kind++)
+    if (NoiseHas(&settings->noise, *kind)) return false;
+  return PriorIsFrozen(&settings->prior) && channel->posterior.centre && channel->noise->count == 1 &&
+         !SamplesOptics(settings) && !settings->average_draws;
+}
+
 static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
   const SrSettings *settings = channel->settings;
   Posterior *posterior = &channel->posterior;
@@ -9,7 +20,7 @@ static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
 
   PetscFunctionBegin;
   PetscCall(HasClosedForm(channel)   ? AddClosedForm(channel, gibbs)
-            : HasSolvedMean(channel) ? AddSolvedMean(channel, gibbs)
+            : HasSolvedMean(channel) ? SolvedMeanAdd(posterior, channel->camera.H, true, gibbs, &channel->solved)
                                      : PosteriorAddImage(posterior, gibbs));
   PetscCall(settings->adaptive ? AddFit(channel, gibbs)
                                : PofGibbsAddStep(gibbs, POF_AT_START, "start", StartChannel, channel));
@@ -103,7 +114,7 @@ static PetscErrorCode Destroy(void **model) {
   PetscFunctionBegin;
   for (Channel *channel = sr->channels; channel < sr->channels + sr->settings->channels; channel++) {
     PetscCall(PosteriorDestroy(&channel->posterior));
-    PetscCall(DestroyVecs(&channel->scatter.halves[0], &channel->scatter.halves[1]));
+    PetscCall(SolvedMeanDestroy(&channel->solved));
     PetscCall(MyopicDestroy(&channel->myopic));
     PetscCall(BordersDestroy(&channel->borders));
     PetscCall(TilesDestroy(&channel->tiles));

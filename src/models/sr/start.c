@@ -12,13 +12,7 @@ enum { MOST_ROUNDS = 6, ROUND_ITERATIONS = 60, MEAN_ITERATIONS = 1000 };
 /* CG's natural norm is about the error in x, in standard deviations, summed in squares over the unknowns. */
 PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x,
                         PetscBool *converged) {
-  const double N = (double)Volume(channel->camera.fourier->pixels.cells);
-  const int limit = stream ? ROUND_ITERATIONS : MEAN_ITERATIONS;
-  PofSampler sampler = channel->posterior.sampler;
-
-  return SamplerUsesShell(sampler)
-             ? SamplerApproach(sampler, stream, 0, error * sqrt(N), limit, x, converged)
-             : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x, converged);
+  return PosteriorApproach(&channel->posterior, stream, error, stream ? ROUND_ITERATIONS : MEAN_ITERATIONS, x, converged);
 }
 
 /* The variance of the pixels present, and their mean weight. */

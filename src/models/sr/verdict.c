@@ -1,12 +1,9 @@
 /* The verdict on the fit: whether the frames are as the model says, and if not, the likely cause.
- *
- * Comparing frames with each other cannot show a fault that they all share. Each frame's finest scale gives
- * its noise alone, though, and a model that fits leaves residuals no larger, with no structure. */
+ */
+#include "models/verdict.h"
 #include "models/sr/channel.h"
 
-static const double EXCESS = 1.5,
-                    CORRELATED = 0.5; /* what the median frame, and neighbouring residuals, may reach */
-static const double STRAY = 2.5;      /* the same for any one frame, over the median */
+static const double STRAY = 2.5;      /* the excess that any one frame may reach, over the median's */
 static const double TURNED = 0.25;    /* frame pixels that a turn moves a frame's corner */
 static const double TOO_WIDE = 1.35,
                     TOO_NARROW = 2; /* a given blur against the fitted one, and the reverse */
@@ -82,41 +79,21 @@ static const char *LesserFault(const Channel *channel) {
 }
 
 PetscErrorCode JudgeFit(Channel *channel, json_t *summary) {
-  const int K = channel->camera.optics.frame_count;
-  double *excess, *sorted, correlation = 0, turn = 0;
-  char verdict[1024] = "The model fits: the residuals are no larger than each frame's own noise.";
-  int count = 0;
+  double turn = 0;
+  Residuals found;
 
   PetscFunctionBegin;
-  if (!channel->noise->weights)
-    PetscFunctionReturn(PETSC_SUCCESS); /* the paper's own case, which takes no FFT */
-  PetscCall(PetscMalloc2(K, &excess, K, &sorted));
-  PetscCall(NoiseMeasureMisfit(channel->posterior.noise, excess, &correlation));
-  for (int k = 0; k < K; k++)
-    if (isfinite(excess[k])) sorted[count++] = excess[k];
-  const double median = Median(count, sorted), chance = 4 / sqrt((double)Volume(channel->camera.optics.seen));
-  for (int k = 0; k < K && channel->noise->fitted; k++)
-    if (excess[k] > fmax(STRAY * median, EXCESS + 2 * chance))
+  if (!channel->noise->weights) PetscFunctionReturn(PETSC_SUCCESS); /* the paper's own case, which takes no FFT */
+  PetscCall(ResidualsMeasure(channel->posterior.noise, &found));
+  for (int k = 0; k < found.count && channel->noise->fitted; k++)
+    if (found.excess[k] > fmax(STRAY * found.median, found.tolerated))
       SummaryWarn(summary,
                   "%s does not fit the others, and has little weight: its residual is %.1f times its own "
                   "noise. It may be clouded, rotated or of another scene.",
-                  BurstName(&channel->settings->burst, k).text, excess[k]);
-  if ((median > 1 || correlation > chance) && channel->settings->found_motion == MOTION_SHIFT)
+                  BurstName(&channel->settings->burst, k).text, found.excess[k]);
+  if ((found.median > 1 || found.correlation > found.chance) && channel->settings->found_motion == MOTION_SHIFT)
     PetscCall(MeasureTurn(channel, &turn)); /* outliers can absorb most of one */
-  const bool misfit =
-      median > EXCESS + 2 * chance || correlation > CORRELATED + chance || IsTurned(channel->settings, turn);
-  const char *fault = misfit ? NULL : LesserFault(channel);
-  if (misfit)
-    snprintf(verdict, sizeof verdict,
-             "The model does not fit, so do not trust the error bars: the residuals are %.2g times the "
-             "frames' own noise, and neighbours correlate by %.2f. %s",
-             median, correlation, LikelyCause(channel, turn));
-  if (fault) snprintf(verdict, sizeof verdict, "The model may not fit. %s", fault);
-  if (misfit || fault) SummaryWarn(summary, "%s", verdict);
-  json_object_set_new(summary, "fit",
-                      json_pack("{s:b, s:o, s:o, s:o}", "holds", !misfit && !fault, "verdict",
-                                JsonText(verdict), "noise_excess", JsonArray(1, (int64_t[]){K}, excess),
-                                "residual_correlation", JsonNumber(correlation)));
-  PetscCall(PetscFree2(excess, sorted));
+  found.misfit = found.misfit || IsTurned(channel->settings, turn);
+  PetscCall(ResidualsJudge(&found, found.misfit ? LikelyCause(channel, turn) : LesserFault(channel), summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,20 +2,15 @@
 #include "models/field/describe.h"
 #include "models/field/spde/chain.h"
 
-/* With fixed precisions the centre is the kriging mean itself, free of sampling error. The group of ranks
- * that holds rank 0 writes it. */
+/* With fixed precisions the centre is the kriging mean itself, free of sampling error. */
 static PetscErrorCode AddKrigingMean(FieldChain *chain, Result *result) {
   const Grid *shown = &chain->shown;
-  int lowest = RankIn(result->comm);
   const double *values;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &lowest, 1, MPI_INT, MPI_MIN, shown->comm));
   PetscCall(MaternPriorToField(chain->prior, chain->centre, shown, chain->image));
   PetscCall(VecGetArrayRead(chain->image, &values));
-  PetscCall(ResultAddArray(result, "kriging", shown->axes, shown->cells,
-                           shown->rows.first * GridRowSize(shown), lowest == 0 ? GridLocalSize(shown) : 0,
-                           values));
+  PetscCall(AddSharedImage(result, "kriging", shown, values));
   PetscCall(VecRestoreArrayRead(chain->image, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,39 +1,26 @@
-/* The image's moments when the whole model is frozen, but for one noise precision. M pixels fix that to a
- * share of sqrt(2 / M), so the law of x is all but one Gaussian, whose mean is CG's centre. The mean then has
- * no Monte Carlo error, and the draws give only the variance about it, by way of grid/variance_map.h. */
+#include "models/solved_mean.h"
+
 #include "core/hooks.h"
 #include "grid/variance_map.h"
-#include "models/sr/channel.h"
 
 static const double NEAR = 1.5, WIDE = 6; /* Gaussians over which the guides are smoothed, in pixels */
 static const double NO_DATA = 0.01;       /* of the mean density: less makes little further difference */
 
-bool HasSolvedMean(const Channel *channel) {
-  const SrSettings *settings = channel->settings;
-
-  for (const NoiseKind *const *kind = (const NoiseKind *[]){&student_noise, &offset_noise, NULL}; *kind;
-       kind++)
-    if (NoiseHas(&settings->noise, *kind)) return false;
-  return PriorIsFrozen(&settings->prior) && channel->posterior.centre && channel->noise->count == 1 &&
-         !SamplesOptics(settings) && !settings->average_draws;
-}
-
 /* The halves take turns, but a draw that is repeated stays in its own, so that they are independent. */
 static PetscErrorCode AddDeparture(PETSC_UNUSED const PofSweep *sweep, void *context) {
-  Channel *channel = context;
-  const Posterior *posterior = &channel->posterior;
-  SplitScatter *scatter = &channel->scatter;
+  SolvedMean *solved = context;
+  const Posterior *posterior = solved->posterior;
   Vec departure;
 
   PetscFunctionBegin;
-  if (SamplerHasMoved(posterior->sampler)) scatter->state.half = 1 - scatter->state.half;
+  if (SamplerHasMoved(posterior->sampler)) solved->state.half = 1 - solved->state.half;
   PetscCall(VecDuplicate(posterior->x, &departure));
   PetscCall(VecWAXPY(departure, -1, posterior->centre, posterior->x));
-  PetscCall(FourierToPixels(channel->camera.fourier, NO_FILTER, departure, &channel->camera.image,
+  PetscCall(FourierToPixels(posterior->camera->fourier, NO_FILTER, departure, &posterior->camera->image,
                             posterior->image));
   PetscCall(VecPointwiseMult(posterior->image, posterior->image, posterior->image));
-  PetscCall(VecAXPY(scatter->halves[(int)scatter->state.half], 1, posterior->image));
-  scatter->state.counts[(int)scatter->state.half]++;
+  PetscCall(VecAXPY(solved->halves[(int)solved->state.half], 1, posterior->image));
+  solved->state.counts[(int)solved->state.half]++;
   PetscCall(VecDestroy(&departure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -59,20 +46,21 @@ static PetscErrorCode AddGuide(const Camera *camera, const double values[], doub
 
 /* What a pixel's variance goes by: the prior's diagonal there and nearby, and the density of the data, H'w.
  */
-static PetscErrorCode MakeGuides(const Channel *channel, double guides[]) {
+static PetscErrorCode MakeGuides(const SolvedMean *solved, double guides[]) {
   enum { PRIOR, PRIOR_NEARBY, DATA, DATA_AROUND, PRODUCTS };
-  const Camera *camera = &channel->camera;
+  const Camera *camera = solved->posterior->camera;
+  const PriorForm *prior = PriorGetForm(solved->posterior->prior);
   double *values;
   Vec spectrum, pixels;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(camera->fourier->F, &spectrum, &pixels));
-  PetscCall(MatMultTranspose(camera->H, channel->noise->weights, spectrum));
+  PetscCall(MatMultTranspose(solved->H, NoiseGetForm(solved->posterior->noise)->weights, spectrum));
   PetscCall(MatMult(camera->fourier->F, spectrum, pixels));
   PetscCall(VecGetArray(pixels, &values));
   PetscCall(AddGuide(camera, values, 1, NO_DATA, guides + DATA));
   PetscCall(AddGuide(camera, values, WIDE, NO_DATA, guides + DATA_AROUND));
-  PetscCall(FractionalDiagonal(channel->prior->fractional, channel->prior->weights, values));
+  PetscCall(FractionalDiagonal(prior->fractional, prior->weights, values));
   for (int64_t i = 0; i < GridLocalSize(&camera->fourier->pixels); i++) values[i] = 1 / values[i];
   PetscCall(AddGuide(camera, values, 0, 0, guides + PRIOR));
   PetscCall(AddGuide(camera, values, NEAR, 0, guides + PRIOR_NEARBY));
@@ -87,47 +75,46 @@ static PetscErrorCode MakeGuides(const Channel *channel, double guides[]) {
 }
 
 static PetscErrorCode MomentsAboutCentre(void *context, PETSC_UNUSED PofGibbs gibbs, Vec mean, Vec variance) {
-  Channel *channel = context;
-  const Camera *camera = &channel->camera;
+  SolvedMean *solved = context;
+  const Camera *camera = solved->posterior->camera;
   const int64_t *factor = camera->optics.factor;
-  SplitScatter *scatter = &channel->scatter;
   Squares squares = {&camera->image,
                      {factor[0], factor[1], 1},
-                     .counts = {scatter->state.counts[0], scatter->state.counts[1]}};
+                     .counts = {solved->state.counts[0], solved->state.counts[1]}};
   double *guides, *variances;
 
   PetscFunctionBegin;
-  PetscCall(FourierToPixels(camera->fourier, NO_FILTER, channel->posterior.centre, &camera->image, mean));
+  PetscCall(FourierToPixels(camera->fourier, NO_FILTER, solved->posterior->centre, &camera->image, mean));
   PetscCall(PetscMalloc1(GridLocalSize(&camera->image) * GUIDES, &guides));
-  PetscCall(MakeGuides(channel, guides));
+  PetscCall(MakeGuides(solved, guides));
   squares.guides = guides;
-  for (int i = 0; i < 2; i++) PetscCall(VecGetArrayRead(scatter->halves[i], &squares.sums[i]));
+  for (int i = 0; i < 2; i++) PetscCall(VecGetArrayRead(solved->halves[i], &squares.sums[i]));
   PetscCall(VecGetArrayWrite(variance, &variances));
-  PetscCall(EstimateVariances(&squares, variances, &scatter->state.error));
+  PetscCall(EstimateVariances(&squares, variances, &solved->state.error));
   PetscCall(VecRestoreArrayWrite(variance, &variances));
-  for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(scatter->halves[i], &squares.sums[i]));
+  for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(solved->halves[i], &squares.sums[i]));
   PetscCall(PetscFree(guides));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AddSolvedMean(Channel *channel, PofGibbs gibbs) {
+PetscErrorCode SolvedMeanAdd(Posterior *posterior, Mat H, bool independent, PofGibbs gibbs, SolvedMean *solved) {
   const char *name = "scatter about the mean";
-  const Grid *grid = &channel->camera.image;
-  SplitScatter *scatter = &channel->scatter;
-  Vec *image = &channel->posterior.image;
+  const Grid *grid = &posterior->camera->image;
+  Vec *image = &posterior->image;
 
   PetscFunctionBegin;
+  solved->posterior = posterior, solved->H = H;
   PetscCall(GridCreateVec(grid, 1, image));
   PetscCall(PofGibbsAddField(gibbs, "image", grid->axes, grid->cells, *image));
-  PetscCall(PofGibbsSetMomentsHook(gibbs, *image, MomentsAboutCentre, channel));
-  GibbsSetMapError(gibbs, &scatter->state.error, true);
+  PetscCall(PofGibbsSetMomentsHook(gibbs, *image, MomentsAboutCentre, solved));
+  GibbsSetMapError(gibbs, &solved->state.error, independent);
   for (int i = 0; i < 2; i++) {
-    PetscCall(GridCreateVec(grid, 1, &scatter->halves[i]));
-    PetscCall(PofGibbsAddVector(gibbs, name, scatter->halves[i]));
+    PetscCall(GridCreateVec(grid, 1, &solved->halves[i]));
+    PetscCall(PofGibbsAddVector(gibbs, name, solved->halves[i]));
   }
-  PetscCall(PofGibbsAddScalars(gibbs, name, POF_STATE, sizeof scatter->state / sizeof(double),
-                               scatter->state.counts));
-  PetscCall(PofGibbsAddScalars(gibbs, "mean fell short", POF_STATE, 1, &channel->mean_fell_short));
-  PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", AddDeparture, channel));
+  PetscCall(PofGibbsAddScalars(gibbs, name, POF_STATE, sizeof solved->state / sizeof(double),
+                               solved->state.counts));
+  PetscCall(PofGibbsAddScalars(gibbs, "mean fell short", POF_STATE, 1, &solved->fell_short));
+  PetscCall(PofGibbsAddStep(gibbs, POF_BEFORE_MOMENTS, "image", AddDeparture, solved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
