@@ -10,7 +10,8 @@ void DescribeParts(void (*view)(const void *model, FILE *file), const void *mode
 /* One more of those lines. */
 void AddModelLine(Result *result, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
-/* Collective. Adds an array that every chain holds alike, on its own ranks. The group that has rank 0 writes it. */
+/* Collective. Adds an array that every chain holds alike, on its own ranks. The group that has rank 0 writes
+ * it. */
 PetscErrorCode AddSharedImage(Result *result, const char *name, const Grid *grid, const double values[]);
 
 /* Collective. Copies /truth from a simulation's file into the result, and scores the result against it under

@@ -90,13 +90,14 @@ PetscErrorCode PosteriorPerturb(const Posterior *posterior, const PofStream *str
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PosteriorApproach(const Posterior *posterior, const PofStream *stream, double error, int limit, Vec x,
-                                 PetscBool *converged) {
+PetscErrorCode PosteriorApproach(const Posterior *posterior, const PofStream *stream, double error, int limit,
+                                 Vec x, PetscBool *converged) {
   const double N = (double)Volume(posterior->camera->fourier->pixels.cells);
   PofSampler sampler = posterior->sampler;
 
-  return SamplerUsesShell(sampler) ? SamplerApproach(sampler, stream, 0, error * sqrt(N), limit, x, converged)
-                                   : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x, converged);
+  return SamplerUsesShell(sampler)
+             ? SamplerApproach(sampler, stream, 0, error * sqrt(N), limit, x, converged)
+             : SamplerApproach(sampler, stream, stream ? 1e-4 : 1e-8, 0, 10 * limit, x, converged);
 }
 
 void PosteriorDisperse(const Posterior *posterior, const PofSweep *start) {

@@ -47,10 +47,10 @@ TermStreams PosteriorStreams(const PofStream *stream);
 /* The sum of the two terms' perturbations, for a sampler's hook. */
 PetscErrorCode PosteriorPerturb(const Posterior *posterior, const PofStream *stream, Vec eta);
 
-/* Moves x toward a draw, or with no stream toward the mean, until about `error` posterior standard deviations are
- * left in each pixel. `converged` may be NULL. */
-PetscErrorCode PosteriorApproach(const Posterior *posterior, const PofStream *stream, double error, int limit, Vec x,
-                                 PetscBool *converged);
+/* Moves x toward a draw, or with no stream toward the mean, until about `error` posterior standard deviations
+ * are left in each pixel. `converged` may be NULL. */
+PetscErrorCode PosteriorApproach(const Posterior *posterior, const PofStream *stream, double error, int limit,
+                                 Vec x, PetscBool *converged);
 
 /* Moves the precisions that are sampled apart, for a chain other than the first. */
 void PosteriorDisperse(const Posterior *posterior, const PofSweep *start);

@@ -1,6 +1,6 @@
-/* The image's moments under the adaptive prior, when all that is still sampled is known too well to move them.
- * The law of x is then all but one Gaussian, whose mean is CG's centre. The mean has no Monte Carlo error, and
- * the draws give only the variance about it, by way of grid/variance_map.h. */
+/* The image's moments under the adaptive prior, when all that is still sampled is known too well to move
+ * them. The law of x is then all but one Gaussian, whose mean is CG's centre. The mean has no Monte Carlo
+ * error, and the draws give only the variance about it, by way of grid/variance_map.h. */
 #pragma once
 
 #include "models/posterior.h"
@@ -18,5 +18,8 @@ typedef struct {
 } SolvedMean;
 
 /* Both collective. In place of PosteriorAddImage. `independent` is as in GibbsSetMapError. */
-PetscErrorCode SolvedMeanAdd(Posterior *posterior, Mat H, bool independent, PofGibbs gibbs, SolvedMean *solved);
-INLINE PetscErrorCode SolvedMeanDestroy(SolvedMean *solved) { return DestroyVecs(&solved->halves[0], &solved->halves[1]); }
+PetscErrorCode SolvedMeanAdd(Posterior *posterior, Mat H, bool independent, PofGibbs gibbs,
+                             SolvedMean *solved);
+INLINE PetscErrorCode SolvedMeanDestroy(SolvedMean *solved) {
+  return DestroyVecs(&solved->halves[0], &solved->halves[1]);
+}

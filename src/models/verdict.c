@@ -2,7 +2,8 @@
 
 #include "io/summary.h"
 
-static const double EXCESS = 1.5, CORRELATED = 0.5; /* what the median frame, and neighbouring residuals, may reach */
+static const double EXCESS = 1.5,
+                    CORRELATED = 0.5; /* what the median frame, and neighbouring residuals, may reach */
 
 PetscErrorCode ResidualsMeasure(Noise noise, Residuals *found) {
   const FrameLayout *layout = &NoiseGetForm(noise)->layout;
@@ -33,7 +34,8 @@ PetscErrorCode ResidualsJudge(Residuals *found, const char *cause, json_t *summa
   else if (cause) snprintf(verdict, sizeof verdict, "The model may not fit. %s", cause);
   if (cause) SummaryWarn(summary, "%s", verdict);
   json_object_set_new(summary, "fit",
-                      json_pack("{s:b, s:o, s:o, s:o}", "holds", !cause, "verdict", JsonText(verdict), "noise_excess",
-                                JsonArray(1, (int64_t[]){found->count}, found->excess), "residual_correlation", JsonNumber(found->correlation)));
+                      json_pack("{s:b, s:o, s:o, s:o}", "holds", !cause, "verdict", JsonText(verdict),
+                                "noise_excess", JsonArray(1, (int64_t[]){found->count}, found->excess),
+                                "residual_correlation", JsonNumber(found->correlation)));
   return PetscFree(found->excess);
 }

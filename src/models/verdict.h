@@ -8,14 +8,15 @@
 
 typedef struct {
   int count;
-  double *excess, median, tolerated; /* each frame's residual over its own noise; and what chance allows of that */
-  double correlation, chance;        /* of neighbouring residuals */
+  double *excess, median,
+      tolerated;              /* each frame's residual over its own noise; and what chance allows of that */
+  double correlation, chance; /* of neighbouring residuals */
   bool misfit;
 } Residuals;
 
 /* Collective. The noise must have weights. */
 PetscErrorCode ResidualsMeasure(Noise noise, Residuals *found);
 
-/* Adds the summary's "fit" and any warning, and frees what was found. `cause` is the likely one of a misfit; with no
- * misfit it is a lesser fault, or NULL. */
+/* Adds the summary's "fit" and any warning, and frees what was found. `cause` is the likely one of a misfit;
+ * with no misfit it is a lesser fault, or NULL. */
 PetscErrorCode ResidualsJudge(Residuals *found, const char *cause, json_t *summary);

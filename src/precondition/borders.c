@@ -109,7 +109,8 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z) {
   if (borders->ties) PetscFunctionReturn(ApplyWithTies(borders, r, z));
   if (borders->levels && LevelsHaveScales(borders->levels))
     PetscFunctionReturn(ApplyWithScales(borders, r, z));
-  PetscCall(borders->levels ? LevelsSolve(borders->levels, borders->blocks->prior_precision, r, z) : AliasSolve(borders->blocks, r, z));
+  PetscCall(borders->levels ? LevelsSolve(borders->levels, borders->blocks->prior_precision, r, z)
+                            : AliasSolve(borders->blocks, r, z));
   if (!borders->pixels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(borders->camera->fourier->F, r, borders->pixels));
   PetscCall(SolveLocally(borders));

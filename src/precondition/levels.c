@@ -23,7 +23,8 @@ struct LevelsData {
   Vec work;
 };
 
-PetscErrorCode LevelsCreate(StationarySolve solve, const void *context, const PriorForm *prior, Levels *levels) {
+PetscErrorCode LevelsCreate(StationarySolve solve, const void *context, const PriorForm *prior,
+                            Levels *levels) {
   PetscFunctionBegin;
   PetscCall(PetscNew(levels));
   **levels = (struct LevelsData){solve, context, prior, .least = 1, .ratio = 1, .widest = INFINITY};
@@ -73,7 +74,8 @@ PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model) {
   double *aligned, *actual, *usual, whole = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(GridLocalSize(cells), &aligned, GridLocalSize(cells), &actual, GridLocalSize(cells), &usual));
+  PetscCall(PetscCalloc3(GridLocalSize(cells), &aligned, GridLocalSize(cells), &actual, GridLocalSize(cells),
+                         &usual));
   for (int k = 0; k < model->frame_count; k++) {
     PetscCall(AlignWeights(model, k, aligned));
     ForEachCell (cell, cells) {
@@ -98,7 +100,8 @@ PetscErrorCode LevelsScale(Levels levels, Vec pixels) {
 /* Marks the cells of the image that have a weight below the floor, and counts their pixels. */
 static PetscErrorCode MarkLoose(Levels levels, const Grid *image, const double weights[], double floor,
                                 double loose[], double *count) {
-  const Grid *pixels = &levels->prior->fractional->fourier->pixels, *cells = &levels->prior->stationary->spectrum->grid;
+  const Grid *pixels = &levels->prior->fractional->fourier->pixels,
+             *cells = &levels->prior->stationary->spectrum->grid;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(loose, GridLocalSize(cells)));

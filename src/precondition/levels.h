@@ -19,7 +19,8 @@ typedef struct LevelsData *Levels;
 typedef PetscErrorCode (*StationarySolve)(const void *context, double t, Vec r, InsertMode mode, Vec z);
 
 /* All collective. What it is given must outlive it. */
-PetscErrorCode LevelsCreate(StationarySolve solve, const void *context, const PriorForm *prior, Levels *levels);
+PetscErrorCode LevelsCreate(StationarySolve solve, const void *context, const PriorForm *prior,
+                            Levels *levels);
 PetscErrorCode LevelsDestroy(Levels *levels);
 
 /* Sets the bands to span the prior's weights within this corner of the pixels. A band for the very lowest, as
@@ -33,7 +34,8 @@ PetscErrorCode LevelsFollowWeights(Levels levels, const Grid *image, double loos
  * follow the data. */
 PetscErrorCode LevelsFollowData(Levels levels, const LocalModel *model);
 
-/* The same, from each cell's weight of data and what is usual there, beside the `whole` of a cell that all frames see. */
+/* The same, from each cell's weight of data and what is usual there, beside the `whole` of a cell that all
+ * frames see. */
 PetscErrorCode LevelsFollowDensity(Levels levels, const double actual[], const double usual[], double whole);
 bool LevelsHaveScales(Levels levels); /* not where the data are about even, which saves two transforms */
 PetscErrorCode LevelsScale(Levels levels, Vec pixels);

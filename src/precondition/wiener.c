@@ -8,6 +8,9 @@
 
 static const LagRule LAG = {.drift = 0.2, .logarithmic = true}; /* behind the bands' weights */
 
+/* For the strips under the adaptive prior. Too loose a margin costs more steps than too stiff a one. */
+static const double TANGENT = 0.3, STIFFENING = 2.5;
+
 struct WienerData {
   const Modulation *modulation;
   Fourier *fourier;
@@ -15,10 +18,10 @@ struct WienerData {
   const PriorForm *prior;
   bool adaptive;
   Lag lag;
-  Levels levels; /* NULL but under the adaptive prior */
+  Levels levels;   /* NULL but under the adaptive prior */
   Lanes *diagonal; /* the data's part, for the levels */
-  Lanes *inverse; /* of the diagonal; NULL for plain CG */
-  double data;    /* for the ties */
+  Lanes *inverse;  /* of the diagonal; NULL for plain CG */
+  double data;     /* for the ties */
   Strip strips[2];
   Ties ties; /* NULL unless the prior has weights */
   Vec pixels, tied;
@@ -92,7 +95,8 @@ static PetscErrorCode Filter(Wiener wiener, Vec r, Vec z) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-VECTORISED static void Divide(int64_t count, const Lanes data[], double t, const Lanes prior[], bool adds, const Complexes r[], Complexes z[]) {
+VECTORISED static void Divide(int64_t count, const Lanes data[], double t, const Lanes prior[], bool adds,
+                              const Complexes r[], Complexes z[]) {
   for (int64_t i = 0; i < count; i++) {
     const Complexes part = Scaled(Reciprocal(data[i] + t * prior[i]), r[i]);
     z[i] = adds ? Plus(z[i], part) : Copied(part);
@@ -154,7 +158,8 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z) {
 /* The levels follow the noise's weights, and the prior's. */
 static PetscErrorCode FollowWeights(Wiener wiener) {
   const FrameLayout *layout = &wiener->noise->layout;
-  const Grid *cells = &wiener->prior->stationary->spectrum->grid, image = GridCrop(&wiener->fourier->pixels, (Index){2 * layout->seen[0], 2 * layout->seen[1], 1});
+  const Grid *cells = &wiener->prior->stationary->spectrum->grid,
+             image = GridCrop(&wiener->fourier->pixels, (Index){2 * layout->seen[0], 2 * layout->seen[1], 1});
   const double *weights;
   double *actual, *usual;
 
@@ -162,7 +167,9 @@ static PetscErrorCode FollowWeights(Wiener wiener) {
   PetscCall(PetscCalloc2(GridLocalSize(cells), &actual, GridLocalSize(cells), &usual));
   PetscCall(VecGetArrayRead(wiener->noise->expected, &weights));
   ForEachCell (i, &layout->grid) {
-    for (int k = 0; k < layout->frame_count; k++) actual[GridOffset(cells, i)] += weights[EntryOf(layout, k, GridOffset(&layout->grid, i))] / layout->frame_count;
+    for (int k = 0; k < layout->frame_count; k++)
+      actual[GridOffset(cells, i)] +=
+          weights[EntryOf(layout, k, GridOffset(&layout->grid, i))] / layout->frame_count;
     usual[GridOffset(cells, i)] = 1;
   }
   PetscCall(VecRestoreArrayRead(wiener->noise->expected, &weights));
@@ -172,13 +179,12 @@ static PetscErrorCode FollowWeights(Wiener wiener) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The strips' prior: a power of the Laplacian is taken as a sum of its first two, which has the same value and slope
- * at an eigenvalue where the margin is hardest; and the weights as their geometric mean in the margin. */
+/* The strips' prior: a power of the Laplacian is taken as a sum of its first two, which has the same value
+ * and slope at one eigenvalue; and the weights as their geometric mean in the margin. */
 static PetscErrorCode MatchPrior(Wiener wiener, double shares[2]) {
   const Fractional *D = wiener->prior->fractional;
   const Grid *pixels = &wiener->fourier->pixels;
   const int64_t *seen = wiener->noise->layout.seen;
-  const double hardest = getenv("SH") ? atof(getenv("SH")) : 0.1;
   const double *weights;
   double sums[2] = {0};
 
@@ -188,10 +194,12 @@ static PetscErrorCode MatchPrior(Wiener wiener, double shares[2]) {
   if (!D) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(wiener->prior->weights, &weights));
   ForEachCell (i, pixels)
-    if (i[0] >= 2 * seen[0] || i[1] >= 2 * seen[1]) sums[0] += log(IsotropicWeight(weights + GridOffset(pixels, i) * DIRECTIONS)), sums[1]++;
+    if (i[0] >= 2 * seen[0] || i[1] >= 2 * seen[1])
+      sums[0] += log(IsotropicWeight(weights + GridOffset(pixels, i) * DIRECTIONS)), sums[1]++;
   PetscCall(VecRestoreArrayRead(wiener->prior->weights, &weights));
   SumOverRanks(pixels->comm, 2, sums);
-  for (int k = 0; k < 2; k++) shares[k] *= exp(sums[0] / sums[1]) * pow(hardest, 2 * D->power - 1 - k) * (getenv("SW") ? atof(getenv("SW")) : 1);
+  for (int k = 0; k < 2; k++)
+    shares[k] *= exp(sums[0] / sums[1]) * pow(TANGENT, 2 * D->power - 1 - k) * STIFFENING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,16 +207,17 @@ static PetscErrorCode Build(Wiener wiener, const double weights[]) {
   const Modulation *modulation = wiener->modulation;
   const Stationary *prior = wiener->prior->stationary;
   BandModel model = {wiener->fourier->pixels,
-                           {modulation->frame.cells[0], modulation->frame.cells[1], 1},
-{0},
-                           modulation->band_count,
-                           modulation->kernels,
-                           weights};
+                     {modulation->frame.cells[0], modulation->frame.cells[1], 1},
+                     {0},
+                     modulation->band_count,
+                     modulation->kernels,
+                     weights};
 
   PetscFunctionBegin;
   PetscCall(MatchPrior(wiener, model.prior));
   if (wiener->levels) PetscCall(FollowWeights(wiener));
-  for (int64_t i = 0; wiener->levels && i < SpectrumCount(prior->spectrum); i++) wiener->diagonal[i] = DataSymbol(modulation, weights, i);
+  for (int64_t i = 0; wiener->levels && i < SpectrumCount(prior->spectrum); i++)
+    wiener->diagonal[i] = DataSymbol(modulation, weights, i);
   wiener->data = 0;
   for (int64_t i = 0; i < SpectrumCount(prior->spectrum); i++) {
     wiener->inverse[i] = Reciprocal(DataSymbol(modulation, weights, i) + prior->symbol[i]);
@@ -233,8 +242,9 @@ PetscErrorCode WienerUpdate(Wiener wiener) {
 
 void WienerForget(Wiener wiener) { LagReset(wiener->lag); }
 
-/* The frequencies in rings of the Laplacian's eigenvalue and of the data's precision d, on logarithmic scales. The
- * data alone would give each the estimate  mean (d + p) / d,  whose variance is  1 / d + 1 / p. */
+/* The frequencies in rings of the Laplacian's eigenvalue and of the data's precision d, on logarithmic
+ * scales. The data alone would give each the estimate  mean (d + p) / d,  whose variance is  1 / d + 1 / p.
+ */
 enum { RINGS = 48, COUNT = 0, LOG_LAPLACIAN, DATA, SQUARE, SUMS };
 
 typedef struct {
@@ -248,7 +258,8 @@ static PetscErrorCode Whittle(void *context, const double x[], double *value) {
   for (int i = 0; i < RINGS * RINGS; i++) {
     const double *sums = rings->sums[i];
     if (sums[COUNT] == 0) continue;
-    const double ratio = 1 + sums[DATA] / sums[COUNT] * exp(-x[0] - 2 * x[1] * sums[LOG_LAPLACIAN] / sums[COUNT]);
+    const double ratio =
+        1 + sums[DATA] / sums[COUNT] * exp(-x[0] - 2 * x[1] * sums[LOG_LAPLACIAN] / sums[COUNT]);
     *value -= (sums[COUNT] * log(ratio) + sums[SQUARE] / ratio) / 2;
   }
   return PETSC_SUCCESS;
@@ -268,12 +279,14 @@ PetscErrorCode WienerFitSpectrum(Wiener wiener, Vec mean, bool fits_power, doubl
   PetscCall(PetscNew(&rings));
   PetscCall(GetComplexesRead(mean, &values));
   for (int64_t i = 0; i < SpectrumCount(spectrum); i++) {
-    const Lanes data = *gamma * DataSymbol(wiener->modulation, weights, i), scale = PackScale(spectrum, i / spectrum->aliases);
+    const Lanes data = *gamma * DataSymbol(wiener->modulation, weights, i),
+                scale = PackScale(spectrum, i / spectrum->aliases);
     for (int lane = 0; lane < LANES; lane++) {
       const double d = data[lane], p = *gamma * prior->symbol[i][lane], count = PetscSqr(scale[lane]);
       if (!(p > 0 && d > 0.05 * p)) continue;
       const double laplacian = log(prior->symbol[i][lane]) / (2 * *power);
-      double *sums = rings->sums[(int)PetscClipInterval(3 * (2.1 - laplacian), 0, RINGS - 1) * RINGS + (int)PetscClipInterval(2 * log(20 * d / p), 0, RINGS - 1)];
+      double *sums = rings->sums[(int)PetscClipInterval(3 * (2.1 - laplacian), 0, RINGS - 1) * RINGS +
+                                 (int)PetscClipInterval(2 * log(20 * d / p), 0, RINGS - 1)];
       sums[COUNT] += count, sums[LOG_LAPLACIAN] += count * laplacian, sums[DATA] += count * d;
       sums[SQUARE] += Power(values[i])[lane] * PetscSqr(d + p) / d / share;
     }
@@ -299,7 +312,8 @@ PetscErrorCode WienerCreate(const Modulation *modulation, Fourier *fourier, cons
   if (!pc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(SpectrumCount(prior->stationary->spectrum), &wiener->inverse));
   PetscCall(MatCreateVecs(fourier->F, prior->weights ? &wiener->tied : NULL, &wiener->pixels));
-  if (prior->fractional) PetscCall(PetscMalloc1(SpectrumCount(prior->stationary->spectrum), &wiener->diagonal));
+  if (prior->fractional)
+    PetscCall(PetscMalloc1(SpectrumCount(prior->stationary->spectrum), &wiener->diagonal));
   if (prior->fractional) PetscCall(LevelsCreate(FilterAt, wiener, prior, &wiener->levels));
   else if (prior->weights) PetscCall(TiesCreate(&fourier->pixels, &wiener->ties));
   PetscCall(UseShell(pc, "Wiener filter with strip solves", wiener, Apply));

@@ -1,8 +1,8 @@
 /* The preconditioner of structured illumination, as a PCShell: the inverse of Q's diagonal in Fourier space,
  * which is the Wiener filter of the classical reconstruction, plus a strip solve for each margin.
  *
- * Under the adaptive prior the filter is that of levels.h, between scalings for the noise. It stands for Q / gamma_x,
- * since CG is blind to a constant factor; under the adaptive model, for Q itself. */
+ * Under the adaptive prior the filter is that of levels.h, between scalings for the noise. It stands for Q /
+ * gamma_x, since CG is blind to a constant factor; under the adaptive model, for Q itself. */
 #pragma once
 
 #include "noise/noise.h"
@@ -28,6 +28,6 @@ PetscErrorCode WienerDeterminedFraction(Wiener wiener, double *fraction);
 /* Has the next update build it again, as after a change of the weights. */
 void WienerForget(Wiener wiener);
 
-/* Moves gamma_x, and perhaps the power of the prior's spectrum, to where Whittle's likelihood is greatest, given
- * the conditional mean under their present values and a stationary prior. */
+/* Moves gamma_x, and perhaps the power of the prior's spectrum, to where Whittle's likelihood is greatest,
+ * given the conditional mean under their present values and a stationary prior. */
 PetscErrorCode WienerFitSpectrum(Wiener wiener, Vec mean, bool fits_power, double *gamma, double *power);

@@ -28,6 +28,8 @@ PetscErrorCode ChooseAdaptive(Options *options, bool preferred, bool *adaptive) 
 PetscErrorCode RequireAdaptive(const Options *options, bool adaptive, const char *name, const char *value) {
   PetscFunctionBegin;
   Require(adaptive || !OptionIs(options, name, value),
-          SETTING("%s") " %s is learnt by the adaptive model, but this run has the basic one; add " SETTING("model") " adaptive", name, value);
+          SETTING("%s") " %s is learnt by the adaptive model, but this run has the basic one; add " SETTING(
+              "model") " adaptive",
+          name, value);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

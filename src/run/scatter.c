@@ -99,10 +99,11 @@ static PetscErrorCode ReadMeasurements(const Options *options, Measurements *mea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What is stated of the basic model's prior and slack has no meaning in the other. */
+/* What is stated of the basic model's prior, slack and truncated solves has no meaning in the other. */
 static PetscErrorCode ChooseModel(Options *options, ScatterSettings *settings) {
-  static const char *const of_basic[] = {"prior",   "gamma-w",       "gamma-w-prior",
-                                         "gamma-x", "gamma-x-prior", NULL};
+  static const char *const of_basic[] = {"prior",          "gamma-w",       "gamma-w-prior",
+                                         "gamma-x",        "gamma-x-prior", "tolerance",
+                                         "max-iterations", "accept",        NULL};
   const bool small = SquareCells(&settings->measured.square) * (1 + settings->lossy) <= MOST_ADAPTIVE_CELLS;
 
   PetscFunctionBegin;

@@ -4,10 +4,15 @@
 #include "run/sampling.h"
 
 const Option sim_model_options[] = {
-    {"model", "basic|adaptive", NULL, "the paper's, or one that learns whatever is not stated [adaptive]", OPTION_FIRST_IMPLIED},
-    {"prior", "gradient|laplacian|tv|adaptive", NULL, "the differences that it keeps small; the last two keep edges sharp [adaptive]", OPTION_FIRST_IMPLIED},
-    {"noise", "shared|auto|photon", NULL, "one precision; or levels that may, or do, grow with the signal [auto]", OPTION_FIRST_IMPLIED},
+    {"model", "basic|adaptive", NULL, "the paper's, or one that learns whatever is not stated [adaptive]",
+     OPTION_FIRST_IMPLIED},
+    {"prior", "gradient|laplacian|tv|adaptive", NULL,
+     "the differences that it keeps small; the last two keep edges sharp [adaptive]", OPTION_FIRST_IMPLIED},
+    {"noise", "shared|auto|photon", NULL,
+     "one precision; or levels that may, or do, grow with the signal [auto]", OPTION_FIRST_IMPLIED},
     {"glow", "off|auto", NULL, "fit a map of the light from out of focus [auto]", OPTION_FIRST_IMPLIED},
+    {"light", "auto|sampled|fitted", "auto",
+     "the patterns and the background; auto samples them unless the stack is large", 0},
     {"no-outliers", NULL, NULL, "do not look for wild pixels", 0},
     {"outliers", NULL, NULL, "Student-t noise, which absorbs unmasked bad pixels", 0},
     {"gamma-n", "V", NULL, "hold the noise precision fixed", 0},
@@ -16,13 +21,19 @@ const Option sim_model_options[] = {
     {"gamma-x-prior", "SHAPE,RATE", NULL, "Gamma prior on it [Jeffreys]", 0},
     {0}};
 
+/* Pixels in all the frames. So many fix the light too well for it to move the error bars. */
+static const double LARGE_STACK = 1e6;
+
 static PetscErrorCode SuggestParts(Options *options, bool adaptive) {
   static const char *const stationary[] = {"gamma-x", "gamma-x-prior", NULL};
-  static const char *const learnt[][2] = {{"prior", "adaptive"}, {"noise", "auto"}, {"noise", "photon"}, {"glow", "auto"}};
+  static const char *const learnt[][2] = {
+      {"prior", "adaptive"}, {"noise", "auto"}, {"noise", "photon"}, {"glow", "auto"}, {"light", "fitted"}};
 
   PetscFunctionBegin;
-  PetscCall(OptionSuggest(options, "prior", adaptive && !OptionsAnyGiven(options, stationary) ? "adaptive" : "gradient"));
-  PetscCall(OptionSuggest(options, "noise", adaptive && !OptionGiven(options, "gamma-n") ? "auto" : "shared"));
+  PetscCall(OptionSuggest(options, "prior",
+                          adaptive && !OptionsAnyGiven(options, stationary) ? "adaptive" : "gradient"));
+  PetscCall(
+      OptionSuggest(options, "noise", adaptive && !OptionGiven(options, "gamma-n") ? "auto" : "shared"));
   PetscCall(OptionSuggest(options, "glow", adaptive ? "auto" : "off"));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(learnt); i++) {
     PetscCall(OptionChoice(options, learnt[i][0], &(int){0}));
@@ -41,12 +52,18 @@ PetscErrorCode ReadSimModel(Options *options, SimSettings *settings) {
   PetscCall(ReadPrior(options, &settings->prior));
   PetscCall(ReadPrecision(options, "gamma-n", &noise->gamma_n));
   Require(OptionIs(options, "noise", "shared") || !noise->gamma_n.fixed,
-          SETTING("gamma-n") " holds one noise precision, so " SETTING("noise") " %s has no use", OptionText(options, "noise"));
-  Require(!student || !OptionGiven(options, "no-outliers"), SETTING("outliers") " and " SETTING("no-outliers") " contradict each other");
+          SETTING("gamma-n") " holds one noise precision, so " SETTING("noise") " %s has no use",
+          OptionText(options, "noise"));
+  Require(!student || !OptionGiven(options, "no-outliers"),
+          SETTING("outliers") " and " SETTING("no-outliers") " contradict each other");
   settings->glows = OptionIs(options, "glow", "auto");
   settings->solves_mean = PriorIsFrozen(&settings->prior) && !student && !OptionGiven(options, "keep-every");
+  const bool large = (double)Volume(settings->seen) * settings->patterns.frame_count > LARGE_STACK;
+  settings->freezes = settings->adaptive &&
+                      (OptionIs(options, "light", "auto") ? large : OptionIs(options, "light", "fitted"));
   noise->forces_slope = OptionIs(options, "noise", "photon");
-  if (settings->adaptive && !student && !OptionGiven(options, "no-outliers")) NoiseAppend(noise, &outlier_noise);
+  if (settings->adaptive && !student && !OptionGiven(options, "no-outliers"))
+    NoiseAppend(noise, &outlier_noise);
   if (!OptionIs(options, "noise", "shared")) NoiseAppend(noise, &photon_noise);
   if (student) NoiseAppend(noise, &student_noise);
   PetscFunctionReturn(PETSC_SUCCESS);

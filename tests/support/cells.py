@@ -24,7 +24,13 @@ def transfer(side, carrier=(0, 0)):
     """Of the optics and the pixel, at the field's frequencies plus a carrier."""
     rows, columns = 2 * np.fft.fftfreq(side)[:, None] + carrier[0], 2 * np.fft.fftfreq(side) + carrier[1]
     u = np.minimum(np.hypot(rows, columns) / CUTOFF, 1)
-    return (np.arccos(u) - u * np.sqrt(1 - u * u)) * 2 / np.pi * np.cos(np.pi * rows / 2) * np.cos(np.pi * columns / 2)
+    return (
+        (np.arccos(u) - u * np.sqrt(1 - u * u))
+        * 2
+        / np.pi
+        * np.cos(np.pi * rows / 2)
+        * np.cos(np.pi * columns / 2)
+    )
 
 
 def angles(side, carrier):
@@ -33,19 +39,23 @@ def angles(side, carrier):
 
 
 def expose(side, seed=0, glow=0, bleaching=0):
-    """Nine frames of side / 2 pixels with photon and read noise, and the light in focus. `glow` is the mean light
+    """Nine frames of side / 2 pixels with photon and read noise, and the field. `glow` is the mean light
     from out of focus, and `bleaching` the share that each frame loses."""
     random, whole = np.random.default_rng(seed), side + 2 * MARGIN
     truth = specimen(whole, random)
     haze = ndimage.gaussian_filter(specimen(whole, random), 14, mode="wrap")
-    blur = transfer(whole) / np.cos(np.pi * np.fft.fftfreq(whole)[:, None]) / np.cos(np.pi * np.fft.fftfreq(whole))
+    blur = (
+        transfer(whole)
+        / np.cos(np.pi * np.fft.fftfreq(whole)[:, None])
+        / np.cos(np.pi * np.fft.fftfreq(whole))
+    )
     window, frames = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN], []
     for k, phase in enumerate(PHASES):
         light = np.roll(1 + DEPTH * np.cos(angles(whole, CARRIERS[k // 3]) + phase), (MARGIN, MARGIN), (0, 1))
         image = np.fft.ifft2(blur * np.fft.fft2(light * truth)).real + glow * haze / haze.mean()
         photons = (1 - bleaching) ** (k - 4) * image[window].reshape(side // 2, 2, -1, 2).mean((1, 3))
         frames.append(OFFSET + random.poisson(photons.clip(0)) + 2 * random.normal(size=photons.shape))
-    return np.array(frames), OFFSET + truth[window]
+    return np.array(frames), OFFSET + (truth + glow * haze / haze.mean())[window]
 
 
 def wiener(frames, truth, border):
@@ -62,11 +72,17 @@ def wiener(frames, truth, border):
             fine = np.zeros((side, side), complex)
             fine[: side // 2, : side // 2] = np.kron(band * taper, np.ones((2, 2)))
             gain = weight * transfer(side, order * carrier)
-            numerator += gain * np.fft.fft2(fine * np.exp(-1j * order * angles(side, carrier))) / pixel(side, order * carrier)
+            numerator += (
+                gain
+                * np.fft.fft2(fine * np.exp(-1j * order * angles(side, carrier)))
+                / pixel(side, order * carrier)
+            )
             denominator += gain**2
     frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(side)] * 2)) / CUTOFF * 2
     tries = [
-        np.fft.ifft2(numerator / (denominator + damping * frequency**slope + 1e-12)).real[: side // 2, : side // 2]
+        np.fft.ifft2(numerator / (denominator + damping * frequency**slope + 1e-12)).real[
+            : side // 2, : side // 2
+        ]
         for damping in np.logspace(-4, 0, 17)
         for slope in (0, 1, 2, 3)
     ]

@@ -46,5 +46,5 @@ double JacobianBytes(const Measurements *measured, int parts, int ranks) {
     rows += 1.5 * LikelyModes(&measured->square, scan) * views;
     vectors += 40 * N * views;
   }
-  return ((2 * rows + unknowns) * unknowns + vectors) * sizeof(double);
+  return (2 * (rows + unknowns) * unknowns + vectors) * sizeof(double);
 }

@@ -3,17 +3,19 @@
 #include "core/hooks.h"
 #include "grid/cholesky.h"
 
-static const double DIFFERENCE = 1e-4, RESPONSE_ERROR = 0.02, LONGEST_CLIMB = 0.5; /* the last in log gamma_x */
+static const double DIFFERENCE = 1e-4, RESPONSE_ERROR = 0.005,
+                    LONGEST_CLIMB = 0.5; /* the last in log gamma_x */
 
-/* Of the light's step, which more would often have rejected; and of that of gamma_x, which z still holds back. */
+/* Of the light's step, which more would often have rejected; and of that of gamma_x, which z still holds
+ * back. */
 static const double OVER_RELAXATIONS[] = {0.25, 0.85};
-enum { MOST = 4 * MOST_CARRIED_FRAMES + 2, RESPONSE_STEPS = 60 };
+enum { MOST = 4 * MOST_CARRIED_FRAMES + 2, RESPONSE_STEPS = 100 };
 enum { NORMALS, TEST };
 
 struct CarryData {
   Light light;
   const Posterior *posterior;
-  bool scales;
+  bool lights, scales;
   PofGammaPrior law;
   int count;           /* of theta, which ends with log gamma_x if that moves */
   double origin[MOST]; /* theta0 */
@@ -25,13 +27,13 @@ struct CarryData {
 static double *GammaX(Carry carry) { return PriorGetForm(carry->posterior->prior)->gamma; }
 
 static void GetTheta(Carry carry, double theta[]) {
-  LightGetNumbers(carry->light, theta);
+  if (carry->lights) LightGetNumbers(carry->light, theta);
   if (carry->scales) theta[carry->count - 1] = log(*GammaX(carry));
 }
 
 static PetscErrorCode SetTheta(Carry carry, const double theta[]) {
   if (carry->scales) *GammaX(carry) = exp(theta[carry->count - 1]);
-  return LightSetNumbers(carry->light, theta);
+  return carry->lights ? LightSetNumbers(carry->light, theta) : PETSC_SUCCESS;
 }
 
 static double Shrinkage(Carry carry, const double theta[]) {
@@ -79,20 +81,22 @@ static PetscErrorCode FindGradient(Carry carry, Vec x, Vec gradient, double *of_
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Minus the log density of theta at a fixed z, where the chain stands; and its slopes. The Jacobian of z takes up
- * all of the prior's normalisation but that of its null space. */
+/* Minus the log density of theta at a fixed z, where the chain stands; and its slopes. The Jacobian of z
+ * takes up all of the prior's normalisation but that of its null space. */
 static PetscErrorCode Evaluate(Carry carry, const double theta[], double *cost, double slopes[]) {
   const int last = carry->count - 1;
   double of_data = 0, of_prior = 0, along[MOST], outward;
 
   PetscFunctionBegin;
   PetscCall(FindGradient(carry, carry->posterior->x, carry->gradient, &of_data, &of_prior));
-  PetscCall(LightSlopes(carry->light, cost, slopes));
+  *cost = 0;
+  if (carry->lights) PetscCall(LightSlopes(carry->light, cost, slopes));
   *cost += (of_data + of_prior) / 2;
   if (carry->scales) {
     PetscCall(VecDot(carry->gradient, carry->z, &outward));
     *cost += (0.5 - carry->law.shape) * theta[last] + carry->law.rate * *GammaX(carry);
-    slopes[last] = 0.5 - carry->law.shape + carry->law.rate * *GammaX(carry) + (of_prior - Shrinkage(carry, theta) * outward) / 2;
+    slopes[last] = 0.5 - carry->law.shape + carry->law.rate * *GammaX(carry) +
+                   (of_prior - Shrinkage(carry, theta) * outward) / 2;
   }
   PetscCall(VecMDot(carry->gradient, carry->count, carry->B, along));
   for (int k = 0; k < carry->count; k++) slopes[k] += along[k];
@@ -114,7 +118,8 @@ PetscErrorCode CarryFindResponses(Carry carry) {
     PetscCall(FindGradient(carry, posterior->centre, carry->gradient, &unused, &unused));
     PetscCall(SetTheta(carry, carry->origin));
     PetscCall(VecAXPBY(carry->gradient, 1 / DIFFERENCE, -1 / DIFFERENCE, carry->z));
-    PetscCall(SamplerInvert(posterior->sampler, carry->gradient, RESPONSE_ERROR, RESPONSE_STEPS, carry->B[k]));
+    PetscCall(
+        SamplerInvert(posterior->sampler, carry->gradient, RESPONSE_ERROR, RESPONSE_STEPS, carry->B[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,7 +165,7 @@ static PetscErrorCode FactorCurvature(Carry carry, int first, int n, Triangle *L
   SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FP, "the light's curvature has no factor");
 }
 
-PetscErrorCode CarryClimb(Carry carry) {
+PetscErrorCode CarryClimb(Carry carry, double *moved) {
   const int n = carry->count;
   double theta[MOST], next[MOST], step[MOST], slopes[MOST], here, there = INFINITY;
   Triangle L = {0};
@@ -179,6 +184,7 @@ PetscErrorCode CarryClimb(Carry carry) {
     PetscCall(MoveTo(carry, next));
     PetscCall(Evaluate(carry, next, &there, slopes));
   }
+  *moved = carry->scales ? fabs(step[n - 1]) : 0;
   if (!(there < here)) PetscCall(MoveTo(carry, theta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -190,7 +196,8 @@ typedef struct {
 
 /* Moves `n` numbers from `first`. In the units L' theta, where the curvature is 1, a step is
  * -(1 + a) slopes + sqrt(1 - a^2) normals. */
-static PetscErrorCode MoveBlock(Carry carry, int first, int n, double a, PofStream stream, Place *here, double *accepted) {
+static PetscErrorCode MoveBlock(Carry carry, int first, int n, double a, PofStream stream, Place *here,
+                                double *accepted) {
   const double spread = sqrt(1 - a * a);
   double step[MOST], normals[MOST], work[MOST];
   Place there = *here;
@@ -211,7 +218,8 @@ static PetscErrorCode MoveBlock(Carry carry, int first, int n, double a, PofStre
   TriangleSolve(&L, n, work);
   PetscCall(TriangleFree(&L));
   double log_ratio = here->cost - there.cost;
-  for (int i = 0; i < n; i++) log_ratio += (PetscSqr(normals[i]) - PetscSqr(((1 + a) * work[i] - step[i]) / spread)) / 2;
+  for (int i = 0; i < n; i++)
+    log_ratio += (PetscSqr(normals[i]) - PetscSqr(((1 + a) * work[i] - step[i]) / spread)) / 2;
   ShareDraw(CommOf(carry->z), 1, &log_ratio);
   *accepted = log(PofStreamUniform(PofStreamFork(stream, TEST), 0)) < log_ratio;
   if (*accepted) *here = there;
@@ -227,29 +235,32 @@ static PetscErrorCode Step(const PofSweep *sweep, void *context) {
   PetscFunctionBegin;
   PetscCall(Begin(carry, here.theta));
   PetscCall(Evaluate(carry, here.theta, &here.cost, here.slopes));
-  for (int k = 0; k <= carry->scales; k++)
-    PetscCall(MoveBlock(carry, k ? of_light : 0, k ? 1 : of_light, OVER_RELAXATIONS[k], PofStreamFork(sweep->stream, k), &here, &carry->accepted[k]));
+  for (int k = !carry->lights; k <= carry->scales; k++)
+    PetscCall(MoveBlock(carry, k ? of_light : 0, k ? 1 : of_light, OVER_RELAXATIONS[k],
+                        PofStreamFork(sweep->stream, k), &here, &carry->accepted[k - !carry->lights]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CarryCreate(Light light, const Posterior *posterior, bool scales, PofGammaPrior law, PofGibbs gibbs,
+PetscErrorCode CarryCreate(Light light, const Posterior *posterior, Carried what, PofGibbs gibbs,
                            Carry *handle) {
-  const int count = LightCountNumbers(light) + scales;
+  const int count = (what.light ? LightCountNumbers(light) : 0) + what.gamma_x;
   Carry carry;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&carry));
   *handle = carry;
-  *carry = (struct CarryData){light, posterior, scales, law, .count = count};
+  *carry = (struct CarryData){light, posterior, what.light, what.gamma_x, what.law, .count = count};
   for (int i = 0; i < count; i++) {
     PetscCall(SpectrumCreateVec(posterior->camera->spectrum, &carry->B[i]));
-    PetscCall(PofGibbsAddVector(gibbs, "response", carry->B[i]));
+    if (gibbs) PetscCall(PofGibbsAddVector(gibbs, "response", carry->B[i]));
   }
-  for (Vec **v = (Vec *[]){&carry->z, &carry->gradient, &carry->scratch, NULL}; *v; v++) PetscCall(VecDuplicate(posterior->x, *v));
+  for (Vec **v = (Vec *[]){&carry->z, &carry->gradient, &carry->scratch, NULL}; *v; v++)
+    PetscCall(VecDuplicate(posterior->x, *v));
   PetscCall(PetscCalloc1((size_t)count * count, &carry->curvature));
+  if (!gibbs) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PofGibbsAddScalars(gibbs, "origin", POF_STATE, count, carry->origin));
   PetscCall(PofGibbsAddScalars(gibbs, "curvature", POF_STATE, count * count, carry->curvature));
-  PetscCall(PofGibbsAddScalars(gibbs, "carried", POF_TRACE, 1 + scales, carry->accepted));
+  PetscCall(PofGibbsAddScalars(gibbs, "carried", POF_TRACE, what.light + what.gamma_x, carry->accepted));
   PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "light with the field", Step, carry));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

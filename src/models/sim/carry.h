@@ -16,8 +16,13 @@ typedef struct CarryData *Carry;
 /* B has four fields a frame, so a longer stack keeps to plain Gibbs steps. */
 enum { MOST_CARRIED_FRAMES = 32 };
 
-/* All collective. It names its state, and adds its step. `scales` says whether gamma_x moves, under `law`. */
-PetscErrorCode CarryCreate(Light light, const Posterior *posterior, bool scales, PofGammaPrior law, PofGibbs gibbs,
+typedef struct {
+  bool light, gamma_x; /* which of them theta has; one at least */
+  PofGammaPrior law;   /* of gamma_x */
+} Carried;
+
+/* All collective. It names its state, and adds its step. With no chain, it only serves the fit. */
+PetscErrorCode CarryCreate(Light light, const Posterior *posterior, Carried what, PofGibbs gibbs,
                            Carry *carry);
 PetscErrorCode CarryDestroy(Carry *carry);
 
@@ -27,6 +32,7 @@ PetscErrorCode CarryFindResponses(Carry carry);
 /* Takes the present theta for theta0, which must be that of the centre. */
 PetscErrorCode CarryRecentre(Carry carry);
 
-/* Both given a draw in x: finds the curvature; and takes a Newton step, with no noise and no test. */
+/* Both given a draw in x: finds the curvature; and takes a Newton step, with no noise and no test, whose size
+ * in log gamma_x it gives. */
 PetscErrorCode CarryFindCurvature(Carry carry);
-PetscErrorCode CarryClimb(Carry carry);
+PetscErrorCode CarryClimb(Carry carry, double *moved);

@@ -14,7 +14,7 @@ typedef struct {
   Posterior posterior;
   SolvedMean solved;
   Wiener wiener;
-  Carry carry; /* NULL under the basic model, or for a very long stack */
+  Carry carry; /* NULL under the basic model, or with nothing to carry */
 } Sim;
 
 /* Every function below is collective, but for SimEstimate. */

@@ -101,7 +101,11 @@ static PetscErrorCode JudgeFit(const Sim *sim, json_t *summary) {
 
   PetscFunctionBegin;
   PetscCall(ResidualsMeasure(sim->posterior.noise, &found));
-  PetscCall(ResidualsJudge(&found, !found.misfit ? NULL : "The specimen may move between frames, the blur may not be that of the optics given, or the stripes may have harmonics.", summary));
+  PetscCall(ResidualsJudge(&found,
+                           !found.misfit ? NULL
+                                         : "The specimen may move between frames, the blur may not be that "
+                                           "of the optics given, or the stripes may have harmonics.",
+                           summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,7 +128,10 @@ PetscErrorCode SimDescribe(void *context, Result *result) {
   PetscCall(LightDescribeGlow(sim->light, result));
   if (settings->adaptive) PetscCall(JudgeFit(sim, result->summary));
   if (settings->solves_mean && sim->solved.fell_short)
-    SummaryWarn(result->summary, "The solve for the mean did not converge, so the image may be off by more than its error bars say.");
+    SummaryWarn(
+        result->summary,
+        "The solve for the mean did not converge, so the image may be off by more than its error bars say.");
+  if (settings->freezes) NoteFitted(result->summary, "light");
   if (settings->prior.kind->fit) NoteFitted(result->summary, "prior_variance");
   PetscCall(NoiseSumResiduals(sim->posterior.noise, sim->posterior.x, &sums));
   for (int l = 0; l < L; l++)
@@ -162,9 +169,12 @@ PetscErrorCode SimEstimate(const void *context, int ranks, Footprint *footprint)
    * function and an FFT for each band; and five copies of the stack. */
   const int mixtures =
       (settings->prior.kind->has_weights ? 4 * 10 : 0) + (settings->noise.kinds[0] ? 7 * L : 0);
-  const int fitted = !settings->adaptive ? 0 : 4 * 14 + 2 * L + (settings->given || L > MOST_CARRIED_FRAMES ? 0 : 4 * 4 * L);
-  footprint->bytes = (4 * 27 + 5 * bands + 5 * L + mixtures + fitted) * (double)(rows * cells[1]) * sizeof(double) +
-                     StripBytes(&strips, 0, ranks) + StripBytes(&strips, 1, ranks);
+  const int fitted = !settings->adaptive
+                         ? 0
+                         : 4 * 14 + 2 * L + (settings->freezes || L > MOST_CARRIED_FRAMES ? 0 : 4 * 4 * L);
+  footprint->bytes =
+      (4 * 27 + 5 * bands + 5 * L + mixtures + fitted) * (double)(rows * cells[1]) * sizeof(double) +
+      StripBytes(&strips, 0, ranks) + StripBytes(&strips, 1, ranks);
   footprint->longest_vector = (double)Volume(cells) * PetscMax(L, 2 * 4);
   footprint->busy_ranks = (cells[0] + rows - 1) / rows;
   snprintf(footprint->layout, sizeof footprint->layout,

@@ -1,13 +1,22 @@
-/* Fitting the adaptive model before the first sweep, by stochastic EM as in super-resolution. The first rounds
- * take the specimen to be stationary, and fit its spectrum, the noise and the light out of focus; the next fit
- * the prior's variances. Those are then frozen. The last bring the patterns and gamma_x to their mode. */
+/* Fitting the adaptive model before the first sweep, by stochastic EM as in super-resolution. The first
+ * rounds take the specimen to be stationary, and fit its spectrum, the noise and the light out of focus; the
+ * next fit the prior's variances. Those are then frozen. The last bring the patterns and gamma_x to their
+ * mode. */
 #include "core/hooks.h"
 #include "models/sim/chain.h"
 
-enum { STATIONARY_ROUNDS = 5, PRIOR_ROUNDS = 10, AVERAGED_ROUNDS = 3, CLIMBS = 3, MOST_STEPS = 200 };
+enum {
+  STATIONARY_ROUNDS = 5,
+  PRIOR_ROUNDS = 10,
+  AVERAGED_ROUNDS = 3,
+  FEWEST_CLIMBS = 4,
+  MOST_CLIMBS = 10,
+  MOST_STEPS = 200
+};
 enum { DRAW, NOISE, LIGHT, PRIOR };
-static const double ROUGHLY = 0.05, CLOSELY = 0.01; /* the error left in x, in posterior standard deviations */
-static const double LEAST_POWER = 0.5;
+static const double ROUGHLY = 0.05,
+                    CLOSELY = 0.01; /* the error left in x, in posterior standard deviations */
+static const double LEAST_POWER = 0.5, STILL = 0.025; /* the second is a step in log gamma_x */
 
 /* The fit is the same for every seed and chain, which then sample one posterior. */
 static PofStream StreamOf(int round, int purpose) {
@@ -23,7 +32,8 @@ static PetscErrorCode SolveMean(Sim *sim, double error) {
   PetscBool converged;
 
   PetscFunctionBegin;
-  PetscCall(PosteriorApproach(&sim->posterior, NULL, error, 5 * MOST_STEPS, sim->posterior.centre, &converged));
+  PetscCall(
+      PosteriorApproach(&sim->posterior, NULL, error, 5 * MOST_STEPS, sim->posterior.centre, &converged));
   sim->solved.fell_short = !converged;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -32,7 +42,9 @@ static PetscErrorCode FitSpectrum(Sim *sim) {
   const Posterior *posterior = &sim->posterior;
   const PriorForm *prior = PriorGetForm(posterior->prior);
   const PriorKind *kind = sim->settings->prior.kind;
-  double gamma = *prior->gamma, power = prior->fractional ? prior->fractional->power : kind->difference == DIFFERENCE_GRADIENT ? 0.5 : 1;
+  double gamma = *prior->gamma, power = prior->fractional                         ? prior->fractional->power
+                                        : kind->difference == DIFFERENCE_GRADIENT ? 0.5
+                                                                                  : 1;
 
   PetscFunctionBegin;
   PetscCall(SolveMean(sim, CLOSELY));
@@ -45,8 +57,12 @@ static PetscErrorCode FitSpectrum(Sim *sim) {
 static PetscErrorCode FitPrior(const Sim *sim, int round) {
   const Posterior *posterior = &sim->posterior;
   const int left = STATIONARY_ROUNDS + PRIOR_ROUNDS - round;
-  PriorFit fit = {round == STATIONARY_ROUNDS, left == 1, PetscMax(AVERAGED_ROUNDS + 1 - left, 0), &posterior->camera->image,
-                  *NoiseGetForm(posterior->noise)->gamma * sim->settings->patterns.frame_count / 4, LEAST_POWER,
+  PriorFit fit = {round == STATIONARY_ROUNDS,
+                  left == 1,
+                  PetscMax(AVERAGED_ROUNDS + 1 - left, 0),
+                  &posterior->camera->image,
+                  *NoiseGetForm(posterior->noise)->gamma * sim->settings->patterns.frame_count / 4,
+                  LEAST_POWER,
                   .stream = StreamOf(round, PRIOR)};
 
   return sim->settings->prior.kind->fit(posterior->prior, &fit);
@@ -61,22 +77,26 @@ static PetscErrorCode FitRound(Sim *sim, PofSweep sweep, int round) {
   PetscCall(LightDraw(sim->light, sim->settings->given || round < 2, StreamOf(round, LIGHT)));
   if (round >= 2) PetscCall(LightFitGlow(sim->light));
   if (!gamma_n.fixed)
-    PetscCall(PofTermDrawPrecisions(NoiseGetTerm(posterior->noise), posterior->x, gamma_n.prior, StreamOf(round, NOISE)));
+    PetscCall(PofTermDrawPrecisions(NoiseGetTerm(posterior->noise), posterior->x, gamma_n.prior,
+                                    StreamOf(round, NOISE)));
   sweep.stream = PofStreamFork(StreamOf(round, NOISE), 1);
-  if (round >= 2 && (round < STATIONARY_ROUNDS || round % 3 == 2)) PetscCall(NoiseStart(posterior->noise, &sweep, round - 2, &(double){0}));
+  if (round >= 2 && (round < STATIONARY_ROUNDS || round % 3 == 2))
+    PetscCall(NoiseStart(posterior->noise, &sweep, round - 2, &(double){0}));
   PetscCall(round < STATIONARY_ROUNDS ? FitSpectrum(sim) : FitPrior(sim, round));
   WienerForget(sim->wiener);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FindMode(Sim *sim, int round) {
+  double moved = 0;
+
   PetscFunctionBegin;
   ReportStage("finding how the image follows the light");
   PetscCall(CarryFindResponses(sim->carry));
-  for (int climb = 0; climb < CLIMBS; climb++) {
+  for (int climb = 0; climb < FEWEST_CLIMBS || (moved > STILL && climb < MOST_CLIMBS); climb++) {
     PetscCall(Redraw(sim, round + climb));
-    if (climb != 1) PetscCall(CarryFindCurvature(sim->carry));
-    PetscCall(CarryClimb(sim->carry));
+    if (climb == 0 || climb == FEWEST_CLIMBS - 1) PetscCall(CarryFindCurvature(sim->carry));
+    PetscCall(CarryClimb(sim->carry, &moved));
   }
   PetscCall(SolveMean(sim, CLOSELY));
   PetscCall(CarryRecentre(sim->carry));
@@ -95,15 +115,16 @@ PetscErrorCode SimFit(const PofSweep *sweep, void *context) {
     snprintf(stage, sizeof stage, "fitting the model, round %d of %d", round + 1, rounds);
     ReportStage(stage);
     PetscCall(FitRound(sim, *sweep, round));
-    if (getenv("SV") && !RankIn(CommOf(posterior->x))) { KSP k; PetscInt n; PofSamplerGetKSP(posterior->sampler, &k); KSPGetIterationNumber(k, &n); printf("round %d its %d gn %g gx %g t %.1f\n", round, n, *NoiseGetForm(posterior->noise)->gamma, *PriorGetForm(posterior->prior)->gamma, MPI_Wtime()); }
   }
   PetscCall(VecCopy(posterior->x, posterior->centre));
   PetscCall(SolveMean(sim, CLOSELY));
   if (sim->carry) PetscCall(FindMode(sim, rounds));
-  if (sweep->burn_in > 0 && !sweep->chain) SamplerStartByProposal(posterior->sampler);
+  if ((sweep->burn_in > 0 || sim->settings->solves_mean) && !sweep->chain)
+    SamplerStartByProposal(posterior->sampler);
   const double fitted = *PriorGetForm(posterior->prior)->gamma;
   PosteriorDisperse(posterior, sweep);
   if (PriorIsFrozen(&sim->settings->prior)) /* only short steps could bring it back */
-    *PriorGetForm(posterior->prior)->gamma = fitted * (sim->carry ? pow(Dispersion(sweep, 0), 0.1) : 1);
+    *PriorGetForm(posterior->prior)->gamma =
+        fitted * (sim->carry && !sim->settings->freezes ? pow(Dispersion(sweep, 0), 0.1) : 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
-/* The glow lessens the fringes about it by its own size. So it is the residuals' regression on the fringes of a field of ones,
- * window by window, shrunk by the share of its variance that noise would explain (a Wiener filter). */
+/* The glow lessens the fringes about it by its own size. So it is the residuals' regression on the fringes of
+ * a field of ones, window by window, shrunk by the share of its variance that noise would explain (a Wiener
+ * filter). */
 #include "core/hooks.h"
 #include "grid/window.h"
 #include "models/describe.h"
@@ -29,9 +30,11 @@ static PetscErrorCode Regress(Light light, const double glow[], double precision
   PetscCall(VecGetArrayRead(noise->weights, &weights));
   for (int64_t row = 0, at = 0; row < modulation->frame.rows.count; row++)
     for (int l = 0; l < patterns->frame_count; l++) {
-      const double complex start = ComplexDepth(patterns, l) * ModulationFringe(modulation, patterns->carrier_of[l], row);
+      const double complex start =
+          ComplexDepth(patterns, l) * ModulationFringe(modulation, patterns->carrier_of[l], row);
       for (int64_t j = 0, i = row * length; j < length; j++, i++, at++) {
-        const double fringe = creal(FringeAt(modulation, patterns->carrier_of[l], start, j)), weight = *noise->gamma * weights[at] * fringe;
+        const double fringe = creal(FringeAt(modulation, patterns->carrier_of[l], start, j)),
+                     weight = *noise->gamma * weights[at] * fringe;
         precisions[i] += weight * fringe;
         estimates[i] += weight * (excess[at] + fringe * glow[i]);
       }
@@ -52,7 +55,8 @@ PetscErrorCode LightFitGlow(Light light) {
   PetscCall(PetscCalloc2(size, &precisions, size, &estimates));
   PetscCall(VecGetArray(light->glow, &glow));
   PetscCall(Regress(light, glow, precisions, estimates));
-  for (int k = 0; k < 2; k++) PetscCall(GridSmooth(frame, EDGE_IS_ZERO, (double[]){WINDOW, WINDOW, 0}, k ? estimates : precisions));
+  for (int k = 0; k < 2; k++)
+    PetscCall(GridSmooth(frame, EDGE_IS_ZERO, (double[]){WINDOW, WINDOW, 0}, k ? estimates : precisions));
   for (int64_t i = 0; i < size; i++) {
     glow[i] = precisions[i] > 0 ? estimates[i] / precisions[i] : 0;
     excess += glow[i] * estimates[i] * pooled / count;

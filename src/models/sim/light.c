@@ -33,7 +33,9 @@ VECTORISED static void AddRow(const Modulation *modulation, int frame, int64_t r
   for (int64_t j = 0; j < modulation->frame.cells[1]; j++) {
     const double complex flat = FringeAt(modulation, carrier, start, j);
     const double complex absent = glow ? glow[j] * flat : 0;
-    const double values[IMAGES] = {1, wide_field[j], cosine[j] - creal(absent), sine[j] - cimag(absent), creal(flat), cimag(flat), data[j]};
+    const double values[IMAGES] = {
+        1,           wide_field[j], cosine[j] - creal(absent), sine[j] - cimag(absent), creal(flat),
+        cimag(flat), data[j]};
     const double weight = weights ? weights[j] : 1;
     for (int a = 0; a < IMAGES; a++)
       for (int b = 0; b <= a; b++) products->of[a][b] += weight * values[a] * values[b];
@@ -54,8 +56,8 @@ static PetscErrorCode TakeProducts(Light light, Products **products) {
   if (noise->weights) PetscCall(VecGetArrayRead(noise->weights, &weights));
   for (int64_t line = 0, at = 0; line < modulation->frame.rows.count * L;
        line++, at += modulation->frame.cells[1])
-    AddRow(modulation, (int)(line % L), line / L, data + at, weights ? weights + at : NULL, glow ? glow + line / L * modulation->frame.cells[1] : NULL,
-           *products + line % L);
+    AddRow(modulation, (int)(line % L), line / L, data + at, weights ? weights + at : NULL,
+           glow ? glow + line / L * modulation->frame.cells[1] : NULL, *products + line % L);
   if (noise->weights) PetscCall(VecRestoreArrayRead(noise->weights, &weights));
   PetscCall(VecRestoreArrayRead(light->data, &data));
   if (light->glow) PetscCall(VecRestoreArrayRead(light->glow, &glow));
@@ -129,7 +131,9 @@ static void DrawFrames(Light light, const Products products[], bool held, PofStr
   }
 }
 
-static double BackgroundPrior(Light light) { return 1 / (PetscSqr(light->brightness.mean) + PetscSqr(light->brightness.sd)); }
+static double BackgroundPrior(Light light) {
+  return 1 / (PetscSqr(light->brightness.mean) + PetscSqr(light->brightness.sd));
+}
 
 /* Returns the slope of the background's log density, and gives its curvature. */
 static double BackgroundSlope(Light light, const Products products[], double *precision) {
@@ -165,10 +169,11 @@ static PetscErrorCode Correct(Light light) {
   for (int64_t row = 0, at = 0; row < modulation->frame.rows.count; row++)
     for (int l = 0; l < patterns->frame_count; l++) {
       const int carrier = patterns->carrier_of[l];
-      const double complex start =
-          ComplexDepth(patterns, l) * ModulationFringe(modulation, carrier, row);
+      const double complex start = ComplexDepth(patterns, l) * ModulationFringe(modulation, carrier, row);
       for (int64_t j = 0; j < modulation->frame.cells[1]; j++, at++)
-        mean[at] = data[at] - light->offsets[l] + (light->background + (glow ? glow[row * modulation->frame.cells[1] + j] : 0)) * creal(FringeAt(modulation, carrier, start, j));
+        mean[at] = data[at] - light->offsets[l] +
+                   (light->background + (glow ? glow[row * modulation->frame.cells[1] + j] : 0)) *
+                       creal(FringeAt(modulation, carrier, start, j));
     }
   if (light->glow) PetscCall(VecRestoreArrayRead(light->glow, &glow));
   PetscCall(VecRestoreArrayWrite(light->corrected, &mean));
@@ -210,7 +215,7 @@ int LightCountNumbers(Light light) {
 
 void LightGetNumbers(Light light, double numbers[]) {
   numbers[0] = light->background;
-  ForEachNumber (light, l, i, number) numbers[number] = Misfit(light, l).of[i];
+  ForEachNumber(light, l, i, number) numbers[number] = Misfit(light, l).of[i];
 }
 
 PetscErrorCode LightSetNumbers(Light light, const double numbers[]) {
@@ -219,7 +224,7 @@ PetscErrorCode LightSetNumbers(Light light, const double numbers[]) {
   double values[MAX_PATTERNS][REGRESSORS];
 
   for (int l = 0; l <= last; l++) memcpy(values[l], Misfit(light, l).of, sizeof values[l]);
-  ForEachNumber (light, l, i, number) {
+  ForEachNumber(light, l, i, number) {
     if (i < COSINE) values[last][i] -= numbers[number] - values[l][i];
     values[l][i] = numbers[number];
   }
@@ -258,7 +263,8 @@ PetscErrorCode LightSlopes(Light light, double *cost, double slopes[]) {
   PetscCall(TakeProducts(light, &products));
   *cost = BackgroundPrior(light) * PetscSqr(light->background) / 2;
   slopes[0] = -BackgroundSlope(light, products, &(double){0});
-  ForEachNumber (light, l, i, number) slopes[number] = Slope(light, products, l, i) - (i < COSINE ? Slope(light, products, last, i) : 0);
+  ForEachNumber(light, l, i, number) slopes[number] =
+      Slope(light, products, l, i) - (i < COSINE ? Slope(light, products, last, i) : 0);
   PetscCall(PetscFree(products));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -268,7 +274,7 @@ static PetscErrorCode Step(const PofSweep *sweep, void *context) {
   return LightDraw(light, light->given, sweep->stream);
 }
 
-PetscErrorCode LightAddSteps(Light light, const Posterior *posterior, PofGibbs gibbs) {
+PetscErrorCode LightAddSteps(Light light, const Posterior *posterior, bool frozen, PofGibbs gibbs) {
   Patterns *patterns = &light->modulation->patterns;
 
   PetscFunctionBegin;
@@ -281,7 +287,7 @@ PetscErrorCode LightAddSteps(Light light, const Posterior *posterior, PofGibbs g
     PetscCall(PofGibbsAddScalars(gibbs, "gains", POF_PARAMETER, patterns->frame_count, patterns->gains));
   }
   PetscCall(PofGibbsAddStep(gibbs, POF_AFTER_RESTORE, "light", Refresh, light));
-  PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "light", Step, light));
+  if (!frozen) PetscCall(PofGibbsAddStep(gibbs, POF_EACH_SWEEP, "light", Step, light));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

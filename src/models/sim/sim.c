@@ -29,30 +29,36 @@ static PetscErrorCode BuildSampler(Sim *sim, const SolverSettings *solver, PofGi
   PetscCall(PosteriorAddCentre(posterior, gibbs));
   if (solver->precondition) PetscCall(PosteriorGetPC(posterior, &pc));
   PetscCall(WienerCreate(sim->microscope.modulation, posterior->camera->fourier,
-                         NoiseGetForm(posterior->noise), PriorGetForm(posterior->prior), sim->settings->adaptive, gibbs, pc,
-                         &sim->wiener));
+                         NoiseGetForm(posterior->noise), PriorGetForm(posterior->prior),
+                         sim->settings->adaptive, gibbs, pc, &sim->wiener));
   PetscCall(PofSamplerSetFromOptions(posterior->sampler));
-  if (sim->settings->adaptive && SamplerUsesShell(posterior->sampler)) PetscCall(SamplerUseNaturalNorm(posterior->sampler));
+  if (sim->settings->adaptive && SamplerUsesShell(posterior->sampler))
+    PetscCall(SamplerUseNaturalNorm(posterior->sampler));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ListSteps(Sim *sim, PofGibbs gibbs) {
   const SimSettings *settings = sim->settings;
   const PriorSettings *prior = &settings->prior;
-  const bool scales = !prior->gamma_x.fixed && (prior->kind->fit || PriorIsGaussian(prior->kind));
+  const Carried carried = {!settings->freezes && settings->patterns.frame_count <= MOST_CARRIED_FRAMES,
+                           !prior->gamma_x.fixed && (prior->kind->fit || PriorIsGaussian(prior->kind)),
+                           prior->gamma_x.prior};
+  const bool frozen = settings->freezes && PriorIsFrozen(prior);
   Posterior *posterior = &sim->posterior;
 
   PetscFunctionBegin;
-  PetscCall(settings->solves_mean ? SolvedMeanAdd(posterior, sim->microscope.modulation->H, false, gibbs, &sim->solved) : PosteriorAddImage(posterior, gibbs));
+  PetscCall(settings->solves_mean
+                ? SolvedMeanAdd(posterior, sim->microscope.modulation->H, frozen, gibbs, &sim->solved)
+                : PosteriorAddImage(posterior, gibbs));
   PetscCall(PofGibbsAddStep(gibbs, POF_AT_START, "start", settings->adaptive ? SimFit : SimStart, sim));
   if (settings->glows) PetscCall(LightAllowGlow(sim->light, gibbs));
-  PetscCall(LightAddSteps(sim->light, posterior, gibbs));
+  PetscCall(LightAddSteps(sim->light, posterior, settings->freezes, gibbs));
   PetscCall(AddPrecision(gibbs, "gamma_n", NoiseGetTerm(posterior->noise), posterior->x,
                          sim->settings->noise.gamma_n));
   PetscCall(PriorAddSteps(posterior->prior, gibbs));
   PetscCall(NoiseAddSteps(posterior->noise, gibbs));
-  if (settings->adaptive && settings->patterns.frame_count <= MOST_CARRIED_FRAMES)
-    PetscCall(CarryCreate(sim->light, posterior, scales, prior->gamma_x.prior, gibbs, &sim->carry));
+  if (settings->adaptive && (carried.light || carried.gamma_x))
+    PetscCall(CarryCreate(sim->light, posterior, carried, frozen ? NULL : gibbs, &sim->carry));
   PetscCall(PofGibbsAddDrawStep(gibbs, "field", posterior->sampler, posterior->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,6 +20,7 @@ typedef struct {
   PriorSettings prior;
   bool simulated, adaptive; /* the second fits the model before the first sweep; see fit.c */
   bool glows, solves_mean;
+  bool freezes;      /* the light and an adaptive gamma_x, once they are fitted */
   const char *truth; /* a simulation's file, or NULL */
   double pixel_size; /* of a frame pixel, in nm; 0 if it is not known */
 } SimSettings;

@@ -2,8 +2,8 @@
  * settings and nothing else. */
 #pragma once
 
-#include "models/solved_mean.h"
 #include "models/posterior.h"
+#include "models/solved_mean.h"
 #include "models/sr/sr.h"
 #include "precondition/borders.h"
 #include "precondition/tiles.h"
@@ -18,9 +18,9 @@ typedef struct {
   const PriorForm *prior;
   bool circulant; /* Q is block circulant, so the alias blocks are Q exactly */
   AliasBlocks *blocks;
-  Borders borders;             /* NULL for plain CG */
-  Tiles *tiles;                /* NULL unless asked for, and the blocks give the whole law of x */
-  Myopic myopic;               /* NULL unless the blur or the shifts are sampled */
+  Borders borders; /* NULL for plain CG */
+  Tiles *tiles;    /* NULL unless asked for, and the blocks give the whole law of x */
+  Myopic myopic;   /* NULL unless the blur or the shifts are sampled */
   SolvedMean solved;
   double widths[POF_MAX_AXES]; /* of the blur, as fitted */
   double slice_width;          /* of the marginal step */

@@ -19,9 +19,10 @@ static PetscErrorCode ListSteps(Channel *channel, PofGibbs gibbs) {
   const NoiseForm *noise = channel->noise;
 
   PetscFunctionBegin;
-  PetscCall(HasClosedForm(channel)   ? AddClosedForm(channel, gibbs)
-            : HasSolvedMean(channel) ? SolvedMeanAdd(posterior, channel->camera.H, true, gibbs, &channel->solved)
-                                     : PosteriorAddImage(posterior, gibbs));
+  PetscCall(HasClosedForm(channel) ? AddClosedForm(channel, gibbs)
+            : HasSolvedMean(channel)
+                ? SolvedMeanAdd(posterior, channel->camera.H, true, gibbs, &channel->solved)
+                : PosteriorAddImage(posterior, gibbs));
   PetscCall(settings->adaptive ? AddFit(channel, gibbs)
                                : PofGibbsAddStep(gibbs, POF_AT_START, "start", StartChannel, channel));
   if (settings->marginal && noise->count == 1)

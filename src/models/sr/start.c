@@ -12,7 +12,8 @@ enum { MOST_ROUNDS = 6, ROUND_ITERATIONS = 60, MEAN_ITERATIONS = 1000 };
 /* CG's natural norm is about the error in x, in standard deviations, summed in squares over the unknowns. */
 PetscErrorCode Approach(const Channel *channel, const PofStream *stream, double error, Vec x,
                         PetscBool *converged) {
-  return PosteriorApproach(&channel->posterior, stream, error, stream ? ROUND_ITERATIONS : MEAN_ITERATIONS, x, converged);
+  return PosteriorApproach(&channel->posterior, stream, error, stream ? ROUND_ITERATIONS : MEAN_ITERATIONS, x,
+                           converged);
 }
 
 /* The variance of the pixels present, and their mean weight. */

@@ -3,8 +3,8 @@
 #include "models/verdict.h"
 #include "models/sr/channel.h"
 
-static const double STRAY = 2.5;      /* the excess that any one frame may reach, over the median's */
-static const double TURNED = 0.25;    /* frame pixels that a turn moves a frame's corner */
+static const double STRAY = 2.5;   /* the excess that any one frame may reach, over the median's */
+static const double TURNED = 0.25; /* frame pixels that a turn moves a frame's corner */
 static const double TOO_WIDE = 1.35,
                     TOO_NARROW = 2; /* a given blur against the fitted one, and the reverse */
 
@@ -83,7 +83,8 @@ PetscErrorCode JudgeFit(Channel *channel, json_t *summary) {
   Residuals found;
 
   PetscFunctionBegin;
-  if (!channel->noise->weights) PetscFunctionReturn(PETSC_SUCCESS); /* the paper's own case, which takes no FFT */
+  if (!channel->noise->weights)
+    PetscFunctionReturn(PETSC_SUCCESS); /* the paper's own case, which takes no FFT */
   PetscCall(ResidualsMeasure(channel->posterior.noise, &found));
   for (int k = 0; k < found.count && channel->noise->fitted; k++)
     if (found.excess[k] > fmax(STRAY * found.median, found.tolerated))
@@ -91,9 +92,11 @@ PetscErrorCode JudgeFit(Channel *channel, json_t *summary) {
                   "%s does not fit the others, and has little weight: its residual is %.1f times its own "
                   "noise. It may be clouded, rotated or of another scene.",
                   BurstName(&channel->settings->burst, k).text, found.excess[k]);
-  if ((found.median > 1 || found.correlation > found.chance) && channel->settings->found_motion == MOTION_SHIFT)
+  if ((found.median > 1 || found.correlation > found.chance) &&
+      channel->settings->found_motion == MOTION_SHIFT)
     PetscCall(MeasureTurn(channel, &turn)); /* outliers can absorb most of one */
   found.misfit = found.misfit || IsTurned(channel->settings, turn);
-  PetscCall(ResidualsJudge(&found, found.misfit ? LikelyCause(channel, turn) : LesserFault(channel), summary));
+  PetscCall(
+      ResidualsJudge(&found, found.misfit ? LikelyCause(channel, turn) : LesserFault(channel), summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

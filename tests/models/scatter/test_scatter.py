@@ -118,9 +118,16 @@ def test_the_measured_rod_is_found():
     assert 2.4 < rod < 4 and abs(air - 1).mean() < 0.15
 
 
-@pytest.mark.parametrize("model", ["--contrast complex --prior tv", "--prior log-erf"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        "--contrast complex --prior tv --tolerance 1e-11",
+        "--prior log-erf --tolerance 1e-11",
+        "--contrast complex",
+    ],
+)
 def test_one_chain_on_any_ranks_and_across_a_resume(table, model):
-    command = f"{SMALL} {model} --burn-in 2 --tolerance 1e-11"
+    command = f"{SMALL} {model} --burn-in 2"
     names = "mean", "std", "chains/gamma_w", "chains/gamma_x"
     run(f"{command} --sweeps 6 --out whole")
     run(f"{command} --sweeps 3 --out parts", ranks=3)
@@ -130,9 +137,10 @@ def test_one_chain_on_any_ranks_and_across_a_resume(table, model):
         np.testing.assert_allclose(parts, whole, rtol=1e-5)
 
 
-def test_a_resumed_run_is_exact_and_refuses_other_input(table):
-    run(f"{SMALL} --sweeps 8 --burn-in 4 --out whole")
-    run(f"{SMALL} --sweeps 5 --burn-in 4")
+@pytest.mark.parametrize("model", ["basic", "adaptive"])
+def test_a_resumed_run_is_exact_and_refuses_other_input(table, model):
+    run(f"{SMALL} --model {model} --sweeps 8 --burn-in 4 --out whole")
+    run(f"{SMALL} --model {model} --sweeps 5 --burn-in 4")
     resume = f"{SMALL} --sweeps 8 --resume"
     refused(f"{resume} --frequencies 2", "--frequencies")
     write_antennas(ring(11, 0.31), "wider.csv")
@@ -206,6 +214,7 @@ def test_a_header_with_the_fields_swapped_is_refused(table):
         ("scatter data.txt --geometry ring.csv --size 32x8", "neither above twice"),
         (f"{SMALL} --frequencies 2,5", "nothing at 5 GHz; it holds 2,3"),
         (f"{SMALL} --gamma-b 1", "log-erf"),
+        (f"{SMALL} --model adaptive --gamma-w 3", "belongs to --model basic"),
         ("simulate scatter --rod 0.07,0,0.01,2", "outside the square"),
         ("simulate scatter --out data.txt", "is not a simulation"),
     ],

@@ -42,7 +42,9 @@ def microscope(side=80, depth=0.7, attenuation=1.0, distortion=0.0):
 def test_finds_patterns_near_the_cutoff(fastest):
     order = np.arange(9).reshape(3, 3).T.ravel() if fastest == "angle" else np.arange(9)
     np.save("frames.npy", microscope()[0][order])
-    run(f"sim frames.npy {OPTICS} --fastest {fastest} --flatten off --sweeps 12 --burn-in 6 --out out")
+    run(
+        f"sim frames.npy {OPTICS} --fastest {fastest} --model basic --flatten off --sweeps 12 --burn-in 6 --out out"
+    )
     found, patterns = summary("out"), read("out", "patterns")
     assert np.abs(found["carriers"] - CARRIERS).max() < 3e-4
     assert np.abs(np.angle(np.exp(1j * (patterns[:, 2] - PHASES.ravel()[order])))).max() < 0.1
@@ -57,7 +59,7 @@ def test_finds_patterns_near_the_cutoff(fastest):
 def test_flattening_removes_speckle_and_bent_fringes():
     np.save("frames.npy", microscope(distortion=0.2)[0])
     for scale in ("off", "4"):
-        run(f"sim frames.npy {OPTICS} --flatten {scale} --sweeps 3 --burn-in 1 --out {scale}")
+        run(f"sim frames.npy {OPTICS} --model basic --flatten {scale} --sweeps 3 --burn-in 1 --out {scale}")
     excess = {scale: np.mean(np.square(summary(scale)["residuals"])) - 9 for scale in ("off", "4")}
     assert excess["4"] < excess["off"] / 10
 
@@ -90,11 +92,12 @@ def test_four_frames_with_given_patterns(tmp_path):
     assert summary("out")["truth"]["rms_error"] < 0.6 * np.std(wide_field - truth)
 
 
-def test_one_chain_on_any_ranks_and_across_a_restart():
+@pytest.mark.parametrize("model", ["basic", "adaptive"])
+def test_one_chain_on_any_ranks_and_across_a_restart(model):
     frames = microscope(side=67, distortion=0.1)[0][:, :, :61]
     frames[4, 20, 7] = np.nan
     np.save("frames.npy", frames)
-    job = f"sim frames.npy {OPTICS} --burn-in 2 --seed 3"
+    job = f"sim frames.npy {OPTICS} --model {model} --burn-in 2 --seed 3"
     run(f"{job} --sweeps 6 --out whole")
     run(f"{job} --sweeps 4 --out parts", ranks=3)
     run(f"{job} --sweeps 6 --out parts --resume", ranks=2)
@@ -124,8 +127,8 @@ def test_tv_and_outliers_each_help_and_resume_on_other_ranks(tmp_path):
     assert np.abs(read("parts", "mean") - read("out2", "mean")).max() < 1e-3 * errors[2]
 
 
-def dense_posterior(frames, psf, patterns, torus, gamma_n, gamma_x):
-    """The joint Gaussian law of the field, the background and the offsets, reduced to the field's moments."""
+def dense_law(frames, psf, patterns, torus, gamma_n, gamma_x):
+    """The precision and the information of the field, the background and the offsets."""
     count, rows, columns = frames.shape
     n, blocks = torus[0] * torus[1], []
     basis = np.eye(n).reshape(n, *torus)
@@ -146,8 +149,15 @@ def dense_posterior(frames, psf, patterns, torus, gamma_n, gamma_x):
         difference = (np.roll(basis, 1, axis) - basis).reshape(n, n)
         precision[:n, :n] += gamma_x * difference @ difference.T
     precision[n, n] += 1 / np.mean(frames**2)
+    return precision, gamma_n * design.T @ frames.ravel()
+
+
+def dense_posterior(frames, psf, patterns, torus, gamma_n, gamma_x):
+    """That law, reduced to the field's moments."""
+    (_, rows, columns), n = frames.shape, torus[0] * torus[1]
+    precision, information = dense_law(frames, psf, patterns, torus, gamma_n, gamma_x)
     covariance = np.linalg.inv(precision)
-    moments = covariance @ (gamma_n * design.T @ frames.ravel()), np.sqrt(np.diag(covariance))
+    moments = covariance @ information, np.sqrt(np.diag(covariance))
     return [moment[:n].reshape(torus)[: 2 * rows, : 2 * columns] for moment in moments]
 
 
@@ -157,13 +167,67 @@ def test_field_follows_the_dense_posterior(tmp_path):
     frames, psf = rng.normal(4, 1, (4, 8, 9)), rng.random((3, 3))
     np.save("frames.npy", frames)
     np.save("psf.npy", psf)
-    model = "--psf psf.npy --patterns four.txt --gamma-n 2 --gamma-x 0.5"
+    model = "--psf psf.npy --patterns four.txt --model basic --gamma-n 2 --gamma-x 0.5"
     run(f"sim frames.npy {model} --sweeps 1600 --burn-in 100 --out out")
     mean, std = dense_posterior(
         frames, psf / psf.sum(), np.loadtxt("four.txt"), summary("out")["torus"], 2, 0.5
     )
     assert np.sqrt(np.mean(((read("out", "mean") - mean) / std) ** 2)) < 1.5 / np.sqrt(1500)
     assert np.sqrt(np.mean((read("out", "std") / std - 1) ** 2)) < 1.5 / np.sqrt(2 * 1500)
+
+
+PLAIN = "--model adaptive --prior gradient --no-outliers --glow off"
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_the_carried_gamma_x_and_background_have_the_law_of_quadrature(tmp_path, ranks):
+    (tmp_path / "four.txt").write_text(FOUR)
+    rng = np.random.default_rng(2)
+    frames, psf = rng.normal(4, 0.7, (4, 8, 9)) + rng.normal(size=(8, 9)), rng.random((3, 3))
+    np.save("frames.npy", frames)
+    np.save("psf.npy", psf)
+    run(
+        f"sim frames.npy --psf psf.npy --patterns four.txt {PLAIN} --gamma-n 2 --sweeps 700 --burn-in 50 --out o",
+        ranks,
+    )
+    torus, logs, rows = summary("o")["torus"], np.linspace(-3.5, 1, 30), []
+    n = torus[0] * torus[1]
+    (one, information), (two, _) = (
+        dense_law(frames, psf / psf.sum(), np.loadtxt("four.txt"), torus, 2, g) for g in (1, 2)
+    )
+    for log in logs:
+        precision = one + (np.exp(log) - 1) * (two - one)
+        mean, column = np.linalg.solve(precision, np.c_[information, np.arange(len(one)) == n]).T
+        rows.append(
+            [((n - 1) * log - np.linalg.slogdet(precision)[1] + mean @ information) / 2, mean[n], column[n]]
+        )
+    density, background, variance = np.transpose(rows)
+    weights = np.exp(density - density.max())
+    for draws, means, variances in (
+        (np.log(read("o", "chains/gamma_x")), logs, 0),
+        (read("o", "chains/background"), background, variance),
+    ):
+        mean = np.average(means, weights=weights)
+        sd = np.sqrt(np.average(variances + (means - mean) ** 2, weights=weights))
+        assert draws[0, 50:].mean() == pytest.approx(mean, abs=0.2 * sd) and draws[
+            0, 50:
+        ].std() == pytest.approx(sd, rel=0.15)
+    assert read("o", "chains/carried").mean((0, 1)).min() > 0.5 and summary("o")["gamma_x"]["ess"] > 200
+
+
+def test_carried_patterns_have_the_law_of_plain_gibbs_steps_and_mix_faster():
+    run("simulate sim --size 64x64 --angles 2 --carrier 0.3 --gamma-n 0.001")
+    run("sim frames.h5 --sweeps 2200 --burn-in 200 --out plain")
+    run(f"sim frames.h5 {PLAIN} --noise shared --sweeps 320 --burn-in 20 --out carried")
+    for name in ("depths", "phases", "gains", "gamma_x"):
+        plain, carried = (
+            {key: np.array(value) for key, value in summary(out)[name].items()}
+            for out in ("plain", "carried")
+        )
+        error = plain["sd"] * np.sqrt(1 / plain["ess"] + 1 / carried["ess"])
+        assert (abs(plain["mean"] - carried["mean"]) < 4 * error).all(), name
+        assert np.mean(carried["sd"] / plain["sd"]) == pytest.approx(1, abs=0.2), name
+        assert carried["ess"].mean() / 300 > 2 * plain["ess"].mean() / 2000, name
 
 
 @pytest.mark.parametrize(
@@ -176,6 +240,8 @@ def test_field_follows_the_dense_posterior(tmp_path):
         (f"{OPTICS} --patterns four.txt", "4 rows but there are 9 frames"),
         (f"{OPTICS} --patterns uniform.txt", "every depth is 0"),
         (f"{OPTICS} --psf frames.npy", "no use"),
+        (f"{OPTICS} --model basic --glow auto", "--model adaptive"),
+        (f"{OPTICS} --gamma-n 1 --noise photon", "no use"),
         (f"{OPTICS} --flatten 0", "--flatten 0"),
         (f"{OPTICS} --saturation 0", "no pixel is usable"),
         (OPTICS, "no pattern found"),
@@ -212,7 +278,7 @@ def test_real_beads_are_narrower_with_no_honeycomb():
         "crop.npy",
         [tifffile.imread(name)[150:278, 200:328] for name in sorted(public_data("sim").glob("*.tif"))],
     )
-    run("sim crop.npy --na 1.49 --wavelength 515 --pixel-size 86.7 --sweeps 20 --burn-in 5 --out out")
+    run("sim crop.npy --na 1.49 --wavelength 515 --pixel-size 86.7 --light fitted --sweeps 4 --out out")
     mean, frame, carriers = read("out", "mean", "frame", "carriers")
     peaks = np.argwhere((mean == ndimage.maximum_filter(mean, 5)) & (mean > np.percentile(mean, 97)))
     beads = peaks[(spatial.KDTree(peaks).query(peaks, 2)[0][:, 1] > 11) & (np.abs(peaks - 128).max(1) < 114)]

@@ -6,6 +6,9 @@
 #include "models/scatter/footprint.h"
 #include "noise/noise.h"
 
+/* The accept test takes each solve as exact. */
+static const PofSolveSettings CONVERGED = {1e-9, 20000, PETSC_TRUE};
+
 static PetscInt OnFirst(const Inversion *chain, int64_t count) {
   return RankIn(chain->comm) == 0 ? (PetscInt)count : 0;
 }
@@ -86,6 +89,7 @@ static PetscErrorCode BuildSampler(Inversion *chain) {
     if (k < chain->parts || k == OF_GAINS) PetscCall(BuildPrior(chain, k));
   PetscCall(
       PofSamplerSetHooks(chain->sampler, (PofSamplerHooks){.perturb = PerturbInversion, .context = chain}));
+  PetscCall(PofSamplerSetSolve(chain->sampler, CONVERGED));
   if (chain->preconditions)
     PetscCall(UseShell(SamplerPC(chain->sampler), "dense factor", chain, ApplyFactor));
   PetscCall(PofSamplerSetFromOptions(chain->sampler));
@@ -218,6 +222,7 @@ static PetscErrorCode Destroy(void **model) {
     PetscCall(ForwardDestroy(&frequency->forward));
   }
   PetscCall(MatDestroy(&chain->J));
+  PetscCall(MatDestroy(&chain->gram));
   PetscCall(MatDestroy(&chain->factor));
   for (int i = 0; i < 2; i++)
     PetscCall(DestroyVecs(&chain->prior_weights[i], &chain->images[i], &chain->local[i]));

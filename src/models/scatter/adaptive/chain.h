@@ -48,7 +48,7 @@ typedef struct {
   PofTerm data, priors[PRIORS]; /* NULL for a part that there is not */
   PofSampler sampler;
   bool preconditions;
-  Mat factor;         /* of Q, on rank 0 */
+  Mat gram, factor;   /* of J'W J, when that was last found, and of Q with it; on rank 0 */
   Vec local[2];       /* for its solves */
   double persistence; /* of u in a proposal */
 
@@ -77,7 +77,8 @@ PetscErrorCode FindResiduals(Inversion *chain, Vec u, Vec residuals);
 PetscErrorCode Linearise(Inversion *chain); /* about the mode */
 PetscErrorCode
 Weigh(Inversion *chain); /* brings the terms to the precisions; one of 0 leaves its frequency out */
-PetscErrorCode Factor(Inversion *chain); /* the preconditioner, for the terms as they stand */
+PetscErrorCode MultiplyOut(Inversion *chain); /* J'W J, for the preconditioner */
+PetscErrorCode Factor(Inversion *chain);      /* that, with the priors as they stand */
 PetscErrorCode ApplyFactor(PC pc, Vec r, Vec z);
 PetscErrorCode WeightedSquares(const Inversion *chain, Vec residuals, double *energy);
 

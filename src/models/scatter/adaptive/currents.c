@@ -1,6 +1,6 @@
 #include "models/scatter/adaptive/currents.h"
 
-static const double TOLERANCE = 1e-8, FAINT = 0.03; /* the second of the greatest contrast */
+static const double TOLERANCE = 1e-7, FAINT = 0.03; /* the second of the greatest contrast */
 enum { MOST_STEPS = 300, MOST_CELLS = 600 };
 
 /* Between the dense cells of each view's two parts, and the columns of a matrix. */

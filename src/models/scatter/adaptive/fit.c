@@ -4,6 +4,7 @@
 #include "models/scatter/adaptive/chain.h"
 
 enum { ROUNDS_A_STAGE = 2, MOST_STAGES = 6, SETTLING_ROUNDS = 3, PRIOR_ROUNDS = 17, MOST_HALVINGS = 5 };
+enum { REFRESH = 4 }; /* rounds of the prior, for which one J'W J is near enough to precondition */
 static const double FIRST_ERROR = 0.2, FIRST_GAIN = 0.1; /* standard deviations, as shares */
 static const double FIRST_WEIGHTS[PRIOR_ROWS] = {60, 60, 2}, FIT_GAMMA = 0.5;
 
@@ -84,13 +85,14 @@ static PetscErrorCode Objective(const Inversion *chain, Vec u, Vec residuals, do
 
 /* Toward the Gaussian law's mean, as far as that does good. It leaves the residuals and the contrast of the
  * mode. */
-static PetscErrorCode Descend(Inversion *chain) {
+static PetscErrorCode Descend(Inversion *chain, bool afresh) {
   double here = 0, there = INFINITY, longest, size;
 
   PetscFunctionBegin;
   PetscCall(Linearise(chain));
   PetscCall(Weigh(chain));
   PetscCall(Objective(chain, chain->mode, chain->residuals, &here));
+  if (afresh) PetscCall(MultiplyOut(chain));
   PetscCall(Factor(chain));
   PetscCall(PofSamplerSolve(chain->sampler, NULL, chain->u, NULL));
   PetscCall(VecAXPY(chain->u, -1, chain->mode));
@@ -147,7 +149,7 @@ PetscErrorCode FitInversion(Inversion *chain) {
     for (; active < PetscMin(round / ROUNDS_A_STAGE + 1, stages) * chain->count / stages; active++)
       *GammaOf(chain, GAMMA_W, active) = GammaOfError(&chain->frequencies[active], FIRST_ERROR);
     PetscCall(SetPriorWeights(chain, round >= plain));
-    PetscCall(Descend(chain));
+    PetscCall(Descend(chain, round <= plain || (round - plain) % REFRESH == 0));
     PetscCall(FitErrors(chain, active));
     PetscCall(PofTermEnergy(chain->priors[OF_GAINS], chain->mode, &energy));
     if (round >= plain) *PriorGamma(chain, OF_GAINS) = gains / (energy + gains * PetscSqr(LEAST_ERROR));

@@ -221,7 +221,7 @@ static PetscErrorCode AddPrior(const Inversion *chain, int k, double Q[]) {
 }
 
 /* Q = J'W J over this rank's rows, leaving out those of no weight. */
-static PetscErrorCode MultiplyOut(const Inversion *chain, Mat Q) {
+static PetscErrorCode MultiplyOwnRows(const Inversion *chain, Mat Q) {
   const double *J, *weights;
   PetscInt rows, pitch, used = 0;
   double *scaled;
@@ -245,24 +245,41 @@ static PetscErrorCode MultiplyOut(const Inversion *chain, Mat Q) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Factor(Inversion *chain) {
+PetscErrorCode MultiplyOut(Inversion *chain) {
   const bool first = RankIn(chain->comm) == 0;
   const int64_t n = chain->unknowns;
   double *Q;
 
   PetscFunctionBegin;
   if (!chain->preconditions) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDestroy(&chain->factor));
-  PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, (PetscInt)n, (PetscInt)n, NULL, &chain->factor));
-  PetscCall(MultiplyOut(chain, chain->factor));
-  PetscCall(MatDenseGetArray(chain->factor, &Q));
+  PetscCall(MatDestroy(&chain->gram));
+  PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, (PetscInt)n, (PetscInt)n, NULL, &chain->gram));
+  PetscCall(MultiplyOwnRows(chain, chain->gram));
+  PetscCall(MatDenseGetArray(chain->gram, &Q));
   PetscCallMPI(MPI_Reduce(first ? MPI_IN_PLACE : Q, Q, (int)(n * n), MPI_DOUBLE, MPI_SUM, 0, chain->comm));
+  PetscCall(MatDenseRestoreArray(chain->gram, &Q));
+  if (!first) PetscCall(MatDestroy(&chain->gram));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorOnFirst(Inversion *chain) {
+  double *Q;
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&chain->factor));
+  PetscCall(MatDuplicate(chain->gram, MAT_COPY_VALUES, &chain->factor));
+  PetscCall(MatDenseGetArray(chain->factor, &Q));
   for (int k = 0; k < PRIORS; k++)
     if (chain->priors[k]) PetscCall(AddPrior(chain, k, Q));
   PetscCall(MatDenseRestoreArray(chain->factor, &Q));
   PetscCall(MatSetOption(chain->factor, MAT_SPD, PETSC_TRUE));
-  CallTogether(chain->comm,
-               first ? MatCholeskyFactor(chain->factor, NULL, NULL) : MatDestroy(&chain->factor));
+  PetscCall(MatCholeskyFactor(chain->factor, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Factor(Inversion *chain) {
+  PetscFunctionBegin;
+  CallTogether(chain->comm, chain->gram ? FactorOnFirst(chain) : PETSC_SUCCESS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

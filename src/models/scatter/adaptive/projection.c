@@ -1,6 +1,6 @@
 #include "models/scatter/adaptive/projection.h"
 
-static const double WEAKEST = 1e-7; /* of the strongest row's strength */
+static const double WEAKEST = 1e-6; /* of the strongest row's strength */
 enum { MOST_PASSES = 30 };
 
 static void Rotate(int64_t count, int64_t stride, double c, double s, double a[], double b[]) {

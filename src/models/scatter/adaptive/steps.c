@@ -8,7 +8,10 @@
 /* The gains' precision has a prior that keeps them from being taken as exact. */
 static const PofGammaPrior GAIN_PRIOR = {0.5, 0.5e-4};
 static const double WANTED_ACCEPTANCE = 0.65, QUIETEST = 1e-10; /* the second of the readings' mean square */
-enum { STEPS_A_SWEEP = 2, PILOT_SWEEPS = 24 };
+enum {
+  PILOT_SWEEPS = 24,
+  FEW_VIEWS = 128
+}; /* the second over all frequencies; a sweep then takes three steps */
 enum { MOVE, TEST };
 
 /* One of a frequency's precisions, on its way from `start`. */
@@ -180,27 +183,25 @@ PetscErrorCode PerturbInversion(void *context, const PofStream *stream, Vec eta)
 
 static PetscErrorCode DrawUnknowns(const PofSweep *sweep, void *context) {
   Inversion *chain = context;
+  const int steps = chain->unknowns - chain->parts * chain->cells <= (int64_t)2 * FEW_VIEWS ? 3 : 1;
   double chance = 0, share = 0;
   bool accepted = false;
-  PetscInt steps;
-  KSP ksp;
+  PofDraw draw = {0};
 
   PetscFunctionBegin;
-  for (int step = 0; step < STEPS_A_SWEEP; step++) {
+  for (int step = 0; step < steps; step++) {
     const PofStream stream = PofStreamFork(sweep->stream, step), move = PofStreamFork(stream, MOVE);
-    PetscCall(PofSamplerSolve(chain->sampler, &move, chain->proposed, NULL));
+    PetscCall(PofSamplerDraw(chain->sampler, move, chain->proposed, &draw));
     PetscCall(VecAXPY(chain->proposed, chain->persistence, chain->u));
     PetscCall(Decide(chain, stream, &chance, &accepted));
-    share += (double)accepted / STEPS_A_SWEEP;
+    share += (double)accepted / steps;
     if (sweep->index >= sweep->burn_in) continue;
     const double gain = sweep->index < 0 ? 0.6 : 0.1;
     chain->persistence =
         1 - PetscClipInterval((1 - chain->persistence) * exp(gain * (chance - WANTED_ACCEPTANCE)), 1e-6, 1);
   }
-  PetscCall(PofSamplerGetKSP(chain->sampler, &ksp));
-  PetscCall(KSPGetIterationNumber(ksp, &steps));
   for (int i = 0; i < chain->count + chain->parts; i++) {
-    chain->iterations[i] = i < chain->count ? chain->frequencies[i].currents.steps : steps;
+    chain->iterations[i] = i < chain->count ? chain->frequencies[i].currents.steps : draw.iterations;
     chain->accepted[i] = share;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -215,6 +216,7 @@ static PetscErrorCode Restore(PETSC_UNUSED const PofSweep *sweep, void *context)
   PetscCall(Linearise(chain));
   chain->gammas = chain->factored;
   PetscCall(Weigh(chain));
+  PetscCall(MultiplyOut(chain));
   PetscCall(Factor(chain));
   chain->gammas = now;
   PetscCall(Weigh(chain));
@@ -225,7 +227,7 @@ static PetscErrorCode Restore(PETSC_UNUSED const PofSweep *sweep, void *context)
 static const PofStep STEPS[] = {DrawErrors, DrawPriors, DrawUnknowns};
 
 /* Every chain has the same fit, and starts from a draw of the Gaussian law, with its precisions dispersed. A
- * pilot run, whose sweeps count up to 0, then finds the persistence. */
+ * pilot run, whose sweeps count up to 0, then finds the persistence, and precisions to precondition at. */
 static PetscErrorCode Start(const PofSweep *sweep, void *context) {
   Inversion *chain = context;
 
@@ -243,6 +245,9 @@ static PetscErrorCode Start(const PofSweep *sweep, void *context) {
     const PofSweep pilot = {sweep->chain, i / 3 - PILOT_SWEEPS, 0,
                             PofStreamFork(sweep->stream, PRIORS + 1 + i)};
     PetscCall(STEPS[i % 3](&pilot, chain));
+    if (i != 3 * PILOT_SWEEPS / 2) continue;
+    PetscCall(PetscArraycpy(chain->factored, chain->gammas, GammaCount(chain)));
+    PetscCall(Restore(sweep, chain));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
