@@ -4,6 +4,7 @@
 
 static const double EXCESS = 1.5,
                     CORRELATED = 0.5; /* what the median frame, and neighbouring residuals, may reach */
+static const double STRAY = 2.5;      /* the excess that any one frame may reach, over the median's */
 
 PetscErrorCode ResidualsMeasure(Noise noise, Residuals *found) {
   const FrameLayout *layout = &NoiseGetForm(noise)->layout;
@@ -21,6 +22,10 @@ PetscErrorCode ResidualsMeasure(Noise noise, Residuals *found) {
   found->tolerated = EXCESS + 2 * found->chance;
   found->misfit = found->median > found->tolerated || found->correlation > CORRELATED + found->chance;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool IsStray(const Residuals *found, int frame) {
+  return found->excess[frame] > fmax(STRAY * found->median, found->tolerated);
 }
 
 PetscErrorCode ResidualsJudge(Residuals *found, const char *cause, json_t *summary) {

@@ -17,6 +17,9 @@ typedef struct {
 /* Collective. The noise must have weights. */
 PetscErrorCode ResidualsMeasure(Noise noise, Residuals *found);
 
+/* Whether a frame fits far worse than the others. */
+bool IsStray(const Residuals *found, int frame);
+
 /* Adds the summary's "fit" and any warning, and frees what was found. `cause` is the likely one of a misfit;
  * with no misfit it is a lesser fault, or NULL. */
 PetscErrorCode ResidualsJudge(Residuals *found, const char *cause, json_t *summary);

@@ -3,7 +3,7 @@
 #include "core/hooks.h"
 #include "grid/cholesky.h"
 
-static const double DIFFERENCE = 1e-4, RESPONSE_ERROR = 0.005,
+static const double DIFFERENCE = 1e-3, RESPONSE_ERROR = 0.005,
                     LONGEST_CLIMB = 0.5; /* the last in log gamma_x */
 
 /* Of the light's step, which more would often have rejected; and of that of gamma_x, which z still holds

@@ -97,15 +97,21 @@ static PetscErrorCode AddPatterns(const Sim *sim, Result *result) {
 }
 
 static PetscErrorCode JudgeFit(const Sim *sim, json_t *summary) {
+  const char *cause = NULL;
   Residuals found;
 
   PetscFunctionBegin;
   PetscCall(ResidualsMeasure(sim->posterior.noise, &found));
-  PetscCall(ResidualsJudge(&found,
-                           !found.misfit ? NULL
-                                         : "The specimen may move between frames, the blur may not be that "
-                                           "of the optics given, or the stripes may have harmonics.",
-                           summary));
+  for (int k = 0; k < found.count && !cause; k++)
+    if (IsStray(&found, k))
+      cause =
+          Spelt("Frame %d, counted from 0, fits %.1f times worse than its own noise. The specimen may move "
+                "between frames, or its light may differ.",
+                k, found.excess[k]);
+  if (found.misfit)
+    cause = "The specimen may move between frames, the blur may not be that of the optics given, or the "
+            "stripes may have harmonics.";
+  PetscCall(ResidualsJudge(&found, cause, summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

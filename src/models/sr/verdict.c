@@ -3,7 +3,6 @@
 #include "models/verdict.h"
 #include "models/sr/channel.h"
 
-static const double STRAY = 2.5;   /* the excess that any one frame may reach, over the median's */
 static const double TURNED = 0.25; /* frame pixels that a turn moves a frame's corner */
 static const double TOO_WIDE = 1.35,
                     TOO_NARROW = 2; /* a given blur against the fitted one, and the reverse */
@@ -87,7 +86,7 @@ PetscErrorCode JudgeFit(Channel *channel, json_t *summary) {
     PetscFunctionReturn(PETSC_SUCCESS); /* the paper's own case, which takes no FFT */
   PetscCall(ResidualsMeasure(channel->posterior.noise, &found));
   for (int k = 0; k < found.count && channel->noise->fitted; k++)
-    if (found.excess[k] > fmax(STRAY * found.median, found.tolerated))
+    if (IsStray(&found, k))
       SummaryWarn(summary,
                   "%s does not fit the others, and has little weight: its residual is %.1f times its own "
                   "noise. It may be clouded, rotated or of another scene.",

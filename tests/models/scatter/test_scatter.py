@@ -162,7 +162,7 @@ def test_chains_and_held_precisions(table):
 
 
 def test_a_poor_fit_and_coarse_cells_are_reported(table):
-    run("scatter data.txt --geometry ring.csv --extent 0.2 --size 7x9 --sweeps 1")
+    run("scatter data.txt --geometry ring.csv --extent 0.2 --size 7x9 --sweeps 1 --model basic")
     warnings = " ".join(summary("pofield-out")["warnings"])
     assert "unexplained" in warnings and "Raise --size" in warnings
 

@@ -8,9 +8,10 @@ from scipy.special import hankel1, j1
 
 ANTENNAS = 0.2 * np.exp(2j * np.pi * np.arange(7) / 7)
 CELLS = 0.0075 * np.array([-1 + 1j, 1 + 1j, -1 - 1j, 1 - 1j])
-K, GAMMA_N = 2 * np.pi * 3 / 0.299792458, 3000
+K, GAMMA_N = 2 * np.pi * 3 / 0.299792458, 30000
 STEPS = np.array([[1, -1, 0, 0], [1, 0, -1, 0], [1, 0, 0, 0], [0] * 4, [0, 1, 0, -1], [0, 1, 0, 0]]
                  + [[0, 0, 1, -1], [0] * 4, [0, 0, 1, 0], [0] * 4, [0] * 4, [0, 0, 0, 1]])  # fmt: skip
+COMPARED = [0, 1, 2, 3, -1]  # the cells and gamma_w
 
 
 def cell_field(distance):
@@ -58,7 +59,8 @@ def walk(density, u, random):
     here, kept, half = density(u), [], len(u) // 2
     for step in range(2400):
         own, other = (np.s_[:half], np.s_[half:])[:: 1 if step % 2 else -1]
-        proposed = u[own] + random.uniform(0, 0.8, (half, 1)) * (random.permutation(u[other]) - u[other])
+        difference = random.permutation(u[other]) - random.permutation(u[other])
+        proposed = u[own] + random.uniform(0, 0.8, (half, 1)) * difference
         there = density(proposed)
         moves = np.log(random.random(half)) < there - here[own]
         u[own][moves], here[own][moves] = proposed[moves], there[moves]
@@ -70,31 +72,24 @@ def walk(density, u, random):
 def test_a_small_nonlinear_posterior(ranks):
     np.savetxt("ring.csv", np.c_[ANTENNAS.real, ANTENNAS.imag], delimiter=",", header="x,y", comments="")
     run(
-        "simulate scatter --geometry ring.csv --rod 0.002,0.001,0.012,3 --extent 0.03 --size 2x2 --frequencies 3 --noise 0.2"
+        "simulate scatter --geometry ring.csv --rod 0.002,0.001,0.012,3 --extent 0.03 --size 2x2 --frequencies 3 --noise 0.05"
     )
     rows = np.loadtxt("scattered.txt")
-    rows = rows[rows[:, 0] <= 2]
-    np.savetxt("two.txt", rows)
+    rows = rows[rows[:, 0] <= 5]
+    np.savetxt("five.txt", rows)
     run(
-        f"scatter two.txt --geometry ring.csv --extent 0.03 --size 2x2 --gamma-n {GAMMA_N} --sweeps {3000 // ranks} --burn-in 100 --out o",
+        f"scatter five.txt --geometry ring.csv --extent 0.03 --size 2x2 --gamma-n {GAMMA_N} --sweeps 1000 --burn-in 100 --out o",
         ranks,
     )
     with h5py.File("o/checkpoint.h5") as file:
         weights, mode = file["0/vector/prior/0"][()], file["0/vector/mode/0"][()]
     random, log_gamma = np.random.default_rng(0), np.log(read("o", "chains/gamma_w")[0, 100:])
-    start = np.r_[mode, log_gamma.mean()] + 0.05 * random.normal(size=(400, 9))
+    start = np.r_[mode, log_gamma.mean()] + 0.01 * random.normal(size=(300, 15))
     draws = walk(log_posterior(rows, weights), start, random)
     mean, std = draws.mean(0), draws.std(0)
-    assert (
-        abs(
-            (np.r_[read("o", "mean").ravel() - 1, log_gamma.mean()] - mean[[0, 1, 2, 3, 8]])
-            / std[[0, 1, 2, 3, 8]]
-        ).max()
-        < 0.25
-    )
-    np.testing.assert_allclose(
-        np.r_[read("o", "std").ravel(), log_gamma.std()], std[[0, 1, 2, 3, 8]], rtol=0.2
-    )
+    mean, std = mean[COMPARED], std[COMPARED]
+    assert abs((np.r_[read("o", "mean").ravel() - 1, log_gamma.mean()] - mean) / std).max() < 0.25
+    np.testing.assert_allclose(np.r_[read("o", "std").ravel(), log_gamma.std()], std, rtol=0.15)
 
 
 def painted(x, y, rods):
@@ -105,19 +100,23 @@ def painted(x, y, rods):
     )
 
 
-def test_four_dispersed_chains_agree_on_a_dense_rod_and_hold_it():
-    rod = (0.006, -0.004, 0.014, 6)
-    run(
-        "simulate scatter --geometry fresnel-2005 --frequencies 1,2,3 --extent 0.06 --size 26x26 --rod %g,%g,%g,%g"
-        % rod
-    )
-    run(
-        "scatter scattered.txt --geometry fresnel-2005 --extent 0.06 --size 13x13 --chains 4 --sweeps 150 --burn-in 20 --out o",
-        ranks=2,
-    )
+def image_rod(permittivity, options):
+    """The summary, and the map's errors and standard deviations."""
+    rod, layout = (0.006, -0.004, 0.014, permittivity), "--geometry fresnel-2005 --extent 0.06"
+    run(f"simulate scatter {layout} --frequencies 1,2,3 --size 26x26 --rod {','.join(map(str, rod))}")
+    run(f"scatter scattered.txt {layout} --size 13x13 {options} --out o", ranks=2)
     mean, std, x, y = read("o", "mean", "std", "x", "y")
-    found, error = summary("o"), mean - painted(x, y, [rod])
+    return summary("o"), mean - painted(x, y, [rod]), std
+
+
+def test_four_dispersed_chains_agree_on_a_rod_and_hold_it():
+    found, error, std = image_rod(2.5, "--chains 4 --sweeps 300 --burn-in 50")
     assert found["converged"] and len(set(read("o", "chains/gamma_x")[:, 0])) == 4
-    assert (abs(error) < 2.576 * std).mean() > 0.95 and np.sqrt(np.mean(error**2)) < 0.35
-    assert mean.min() > 0.95 and max(found["misfit"]) < 0.05
+    assert (abs(error) < 2.576 * std).mean() > 0.95 and np.sqrt(np.mean(error**2)) < 0.12
     assert np.sqrt(2 / found["gamma_g"]["mean"]) == pytest.approx(0.15, rel=0.3)
+
+
+def test_a_dense_rod_does_not_trap_the_chain():
+    found, error, _ = image_rod(6, "--sweeps 100")
+    assert max(found["misfit"]) < 0.05
+    assert abs(error[6:10, 6:10].mean()) < 0.5

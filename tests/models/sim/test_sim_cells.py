@@ -11,7 +11,7 @@ INNER = np.s_[12:-12, 12:-12]
 
 def test_it_beats_a_tuned_wiener_filter_with_error_bars_that_follow_the_light():
     frames, truth = cells.expose(128)
-    frames[3, 20, 30] += 3000
+    frames[3, 20, 30] += 400
     np.save("frames.npy", frames)
     run(f"{WORDS} --out o", ranks=2)
     frames[3, 20, 30] -= 3000
@@ -49,4 +49,4 @@ def test_a_specimen_that_moves_is_named():
     said = run(
         f"sim frames.npy {cells.OPTICS} --patterns patterns.txt --light fitted --sweeps 2 --burn-in 0"
     ).stderr
-    assert "The model does not fit" in said and "may move" in said
+    assert "Frame 6" in said and "may move" in said

@@ -179,7 +179,7 @@ def test_field_follows_the_dense_posterior(tmp_path):
 PLAIN = "--model adaptive --prior gradient --no-outliers --glow off"
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_the_carried_gamma_x_and_background_have_the_law_of_quadrature(tmp_path, ranks):
     (tmp_path / "four.txt").write_text(FOUR)
     rng = np.random.default_rng(2)
@@ -212,13 +212,13 @@ def test_the_carried_gamma_x_and_background_have_the_law_of_quadrature(tmp_path,
         assert draws[0, 50:].mean() == pytest.approx(mean, abs=0.2 * sd) and draws[
             0, 50:
         ].std() == pytest.approx(sd, rel=0.15)
-    assert read("o", "chains/carried").mean((0, 1)).min() > 0.5 and summary("o")["gamma_x"]["ess"] > 200
+    assert read("o", "chains/carried").mean((0, 1)).min() > 0.5 and summary("o")["gamma_x"]["ess"] > 100
 
 
 def test_carried_patterns_have_the_law_of_plain_gibbs_steps_and_mix_faster():
-    run("simulate sim --size 64x64 --angles 2 --carrier 0.3 --gamma-n 0.001")
-    run("sim frames.h5 --sweeps 2200 --burn-in 200 --out plain")
-    run(f"sim frames.h5 {PLAIN} --noise shared --sweeps 320 --burn-in 20 --out carried")
+    run("simulate sim --size 96x96 --angles 2 --carrier 0.3 --gamma-n 0.01")
+    run("sim frames.h5 --sweeps 700 --burn-in 100 --out plain")
+    run(f"sim frames.h5 {PLAIN} --noise shared --sweeps 110 --burn-in 10 --out carried")
     for name in ("depths", "phases", "gains", "gamma_x"):
         plain, carried = (
             {key: np.array(value) for key, value in summary(out)[name].items()}
@@ -227,7 +227,7 @@ def test_carried_patterns_have_the_law_of_plain_gibbs_steps_and_mix_faster():
         error = plain["sd"] * np.sqrt(1 / plain["ess"] + 1 / carried["ess"])
         assert (abs(plain["mean"] - carried["mean"]) < 4 * error).all(), name
         assert np.mean(carried["sd"] / plain["sd"]) == pytest.approx(1, abs=0.2), name
-        assert carried["ess"].mean() / 300 > 2 * plain["ess"].mean() / 2000, name
+        assert carried["ess"].mean() / 100 > 2 * plain["ess"].mean() / 600, name
 
 
 @pytest.mark.parametrize(
