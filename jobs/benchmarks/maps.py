@@ -93,7 +93,7 @@ def large(bench: Bench) -> list[Row]:
 
 def against_gstools(bench: Bench) -> list[Row]:
     """Each fits a Matern covariance and gives a 128² map with its error map, and predictions, on one core."""
-    count, side = 1000, 128
+    count, side = 600, 128
     places, values = simulate(1024, 2 * count)
     places *= (side - 1) / 1023
     save("points.csv", places[:, :count], values[:count])
@@ -110,7 +110,7 @@ def against_gstools(bench: Bench) -> list[Row]:
     kriging.structured([np.arange(side, dtype=float)] * 2, chunk_size=8192)
     theirs = time.perf_counter() - began
     return [
-        Row("1,000 points to 128², fit included", f"{ours:.1f} s; {scores(mean - values[count:], std)}"),
+        Row("600 points to 128², fit included", f"{ours:.1f} s; {scores(mean - values[count:], std)}"),
         Row(
             "GSTools",
             f"{theirs:.0f} s, {theirs / ours:.0f} times; {scores(their_mean - values[count:], np.sqrt(variance))}",

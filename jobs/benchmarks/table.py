@@ -37,6 +37,7 @@ CASES: dict[str, Case] = {
     "probav": own.probav,
     "gstools": gstools,
     "maps": imported("maps", "public"),
+    "wiener": imported("microscopy", "against_wiener"),
     "kriging": imported("maps", "against_gstools"),
 }
 ON_REQUEST: dict[str, Case] = {

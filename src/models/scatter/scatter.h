@@ -1,4 +1,5 @@
-/* Inverse scattering by the bilinear model. For each frequency and view,
+/* Inverse scattering. The adaptive model is in adaptive/chain.h. The basic one is bilinear: for each
+ * frequency and view,
  *
  *     y = Go w + noise   and   w = X (E + G w) + slack,
  *

@@ -99,8 +99,9 @@ def test_one_chain_on_any_ranks_and_across_a_restart(model):
     np.save("frames.npy", frames)
     job = f"sim frames.npy {OPTICS} --model {model} --burn-in 2 --seed 3"
     run(f"{job} --sweeps 6 --out whole")
-    run(f"{job} --sweeps 4 --out parts", ranks=3)
-    run(f"{job} --sweeps 6 --out parts --resume", ranks=2)
+    first, second = (3, 2) if model == "basic" else (2, 3)  # the fit is slow on more ranks than cores
+    run(f"{job} --sweeps 4 --out parts", ranks=first)
+    run(f"{job} --sweeps 6 --out parts --resume", ranks=second)
     assert summary("parts")["resumed_from"] == 4
     for name in ("mean", "std", "chains/gamma_x", "chains/phases", "chains/background"):
         whole = read("whole", name)
