@@ -4,6 +4,7 @@ import json
 import os
 import time
 from pathlib import Path
+from typing import Any
 
 import gstools
 import h5py
@@ -12,7 +13,7 @@ from bench import Bench, Row, Summary
 from numpy.typing import NDArray
 from scipy import ndimage, special, stats
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 DATA = Path(os.environ["POFIELD_DATA"])
 RANGE, NOISE = 200, 0.1  # of the simulated surveys, whose field has a smoothness and a deviation of 1
 
@@ -84,8 +85,10 @@ def large(bench: Bench) -> list[Row]:
         rows.append(
             Row(
                 f"{count:,} points, {side}², ranks: {ranks}",
-                f"set-up {summary['setup_seconds']:.1f} s, {summary['seconds_by_phase']['field']:.2f} s a draw in "
-                f"{summary['iterations_mean']:.1f} steps, {summary['peak_bytes_per_rank'] / 1e6:.0f} MB a rank",
+                f"set-up {summary['setup_seconds']:.1f} s, "
+                f"{summary['seconds_by_phase']['field']:.2f} s a draw in "
+                f"{summary['iterations_mean']:.1f} steps, "
+                f"{summary['peak_bytes_per_rank'] / 1e6:.0f} MB a rank",
             )
         )
     return rows
@@ -113,7 +116,8 @@ def against_gstools(bench: Bench) -> list[Row]:
         Row("600 points to 128², fit included", f"{ours:.1f} s; {scores(mean - values[count:], std)}"),
         Row(
             "GSTools",
-            f"{theirs:.0f} s, {theirs / ours:.0f} times; {scores(their_mean - values[count:], np.sqrt(variance))}",
+            f"{theirs:.0f} s, {theirs / ours:.0f} times; "
+            f"{scores(their_mean - values[count:], np.sqrt(variance))}",
         ),
     ]
 

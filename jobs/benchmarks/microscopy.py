@@ -1,4 +1,4 @@
-"""What `sim` gives on simulated cells with no model option, beside a Wiener filter tuned against the truth."""
+"""What `sim` gives on simulated cells by default, beside a Wiener filter tuned against the truth."""
 
 import importlib
 import sys
@@ -27,7 +27,8 @@ def against_wiener(bench: Bench) -> list[Row]:
         rows.append(
             Row(
                 name,
-                f"{10 * np.log10(np.mean(theirs**2) / np.mean(error**2)):.1f} dB over Wiener; 99% intervals hold "
+                f"{10 * np.log10(np.mean(theirs**2) / np.mean(error**2)):.1f} dB over "
+                "Wiener; 99% intervals hold "
                 f"{held.mean():.1%}, and {held[bright].mean():.1%} of the brightest tenth",
             )
         )

@@ -97,7 +97,8 @@ static PetscErrorCode MomentsAboutCentre(void *context, PETSC_UNUSED PofGibbs gi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolvedMeanAdd(Posterior *posterior, Mat H, bool independent, PofGibbs gibbs, SolvedMean *solved) {
+PetscErrorCode SolvedMeanAdd(Posterior *posterior, Mat H, bool independent, PofGibbs gibbs,
+                             SolvedMean *solved) {
   const char *name = "scatter about the mean";
   const Grid *grid = &posterior->camera->image;
   Vec *image = &posterior->image;

@@ -1,4 +1,4 @@
-"""Simulated cells under striped light, and their classical Wiener reconstruction. The benchmark uses it too."""
+"""Simulated cells under striped light, and their classical Wiener reconstruction. Also benchmarked."""
 
 import numpy as np
 from scipy import ndimage
@@ -59,7 +59,7 @@ def expose(side, seed=0, glow=0, bleaching=0):
 
 
 def wiener(frames, truth, border):
-    """Gustafsson's reconstruction with the true patterns, under the damping and slope that best suit the truth."""
+    """Gustafsson's reconstruction with the true patterns, and the damping that best suits the truth."""
     side, inner = 4 * frames.shape[1], np.s_[border:-border, border:-border]
     edge = np.sin(np.pi / 2 * np.minimum((0.5 + np.arange(side // 4)) / 3, 1)) ** 2
     taper = np.outer(edge * edge[::-1], edge * edge[::-1])

@@ -102,7 +102,8 @@ def test_intervals_hold_over_simulated_fields(count):
 def test_a_second_scale_is_added_where_the_values_call_for_one():
     for words, seed in (("2x4 --angle 30 --std 1", 1), ("60 --std 2", 2)):
         run(
-            f"field --size 90x91 --range {words} --smoothness 1.5 --sweeps 1 --burn-in 0 --keep-every 1 --seed {seed} --out {seed}"
+            f"field --size 90x91 --range {words} --smoothness 1.5 --sweeps 1 --burn-in 0 "
+            f"--keep-every 1 --seed {seed} --out {seed}"
         )
     short, long = (read(str(seed), "samples")[0] for seed in (1, 2))
     noise = 0.1 * np.random.default_rng(0).normal(size=short.shape)
@@ -158,7 +159,8 @@ def test_the_run_says_when_its_error_bars_do_not_hold():
         ("coded.csv --range 30 --missing=-999", None),
     ]:
         run(
-            f"field --points {words} --smoothness 1.01 --spacing 1 --sweeps 40 --burn-in 0 --overwrite --out o"
+            f"field --points {words} --smoothness 1.01 --spacing 1 --sweeps 40 "
+            "--burn-in 0 --overwrite --out o"
         )
         warnings = [text for text in summary("o")["warnings"] if not text.startswith("The chain")]
         assert any(warning in text for text in warnings) if warning else not warnings, words

@@ -65,7 +65,8 @@ def test_a_bare_border_of_a_large_grid_is_not_tied_to_the_other():
     save("points.csv", "x,y,value", places, values)
     save("sites.csv", "x,y", sites)
     run(
-        "field --points points.csv --at sites.csv --smoothness 1.5 --angle none --spacing 0.14 --sweeps 1 --burn-in 0 --out o"
+        "field --points points.csv --at sites.csv --smoothness 1.5 --angle none "
+        "--spacing 0.14 --sweeps 1 --burn-in 0 --out o"
     )
     got = summary("o")
     reach, variance = got["covariance"]["scales"][0]["range"]["value"], got["field_std"] ** 2
@@ -77,7 +78,8 @@ def test_a_bare_border_of_a_large_grid_is_not_tied_to_the_other():
 
 def test_a_periodic_field_keeps_its_stated_deviation():
     run(
-        "field --size 9x12 --range 15 --smoothness 1.01 --std 2 --boundary periodic --sweeps 2000 --burn-in 0 --out o"
+        "field --size 9x12 --range 15 --smoothness 1.01 --std 2 --boundary periodic "
+        "--sweeps 2000 --burn-in 0 --out o"
     )
     assert read("o", "std").mean() == pytest.approx(2, rel=0.06)
 

@@ -31,7 +31,8 @@ def test_a_map_with_gaps_and_regressors(shape, ranges, smoothness, ranks):
     np.save("map.npy", np.where(known, values, np.nan).reshape(shape))
     np.save("covariate.npy", covariate.reshape(shape))
     run(
-        f"field map.npy --range {'x'.join(map(str, ranges[::-1]))} --angle 30 --smoothness {smoothness} --std 2 "
+        f"field map.npy --range {'x'.join(map(str, ranges[::-1]))} --angle 30 "
+        f"--smoothness {smoothness} --std 2 "
         "--noise 0.3 --trend linear --covariate-maps covariate.npy --sweeps 400 --burn-in 0 --out o",
         ranks,
     )
@@ -54,7 +55,8 @@ def test_sites_on_a_grid_that_is_chosen(smoothness, ranks):
     save("known.csv", "Easting,Northing,peat,pH", places[:60], depth[:60], values[:60])
     save("sites.csv", "peat,Northing,Easting", depth[60:], places[60:, ::-1])
     run(
-        f"field --points known.csv --covariates peat --at sites.csv --range 500x1000 --angle 120 --smoothness {smoothness} "
+        "field --points known.csv --covariates peat --at sites.csv --range 500x1000 "
+        f"--angle 120 --smoothness {smoothness} "
         "--std 1 --noise 0.1 --cross-validate 60 --sweeps 200 --burn-in 0 --out o",
         ranks,
     )
@@ -79,7 +81,8 @@ def test_logarithms_come_back_in_the_units_of_the_data():
     logs = 3 + simulate(prior, random)
     np.save("map.npy", np.where(known, np.exp(logs), np.nan).reshape(9, 11))
     run(
-        "field map.npy --transform log --range 5 --std 0.5 --noise 0.2 --sweeps 3000 --burn-in 0 --keep-every 1 --out o"
+        "field map.npy --transform log --range 5 --std 0.5 --noise 0.2 --sweeps 3000 "
+        "--burn-in 0 --keep-every 1 --out o"
     )
     ones, system = np.ones((99, 1)), prior[known][:, known] + 0.04 * np.eye(known.sum())
     mean, std, *_ = universal(system, prior[:, known], 0.25, ones[known], ones, logs[known])
@@ -94,7 +97,8 @@ def test_logarithms_come_back_in_the_units_of_the_data():
 @pytest.mark.parametrize("smoothness", [0.05, 0.7, 4.2])
 def test_a_free_field_has_any_smoothness_and_angle(smoothness):
     run(
-        f"field --size 24x25 --range 3x9 --angle 60 --smoothness {smoothness} --sweeps 500 --burn-in 0 --keep-every 1 --out o",
+        f"field --size 24x25 --range 3x9 --angle 60 --smoothness {smoothness} --sweeps 500 "
+        "--burn-in 0 --keep-every 1 --out o",
         ranks=2,
     )
     fields = read("o", "samples")

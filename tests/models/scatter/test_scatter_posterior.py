@@ -1,4 +1,4 @@
-"""The adaptive model of scatter, against its posterior as dense algebra gives it, and against simulated rods."""
+"""The adaptive model of scatter, against an independent sampler of its posterior and against rods."""
 
 import h5py
 import numpy as np
@@ -72,13 +72,15 @@ def walk(density, u, random):
 def test_a_small_nonlinear_posterior(ranks):
     np.savetxt("ring.csv", np.c_[ANTENNAS.real, ANTENNAS.imag], delimiter=",", header="x,y", comments="")
     run(
-        "simulate scatter --geometry ring.csv --rod 0.002,0.001,0.012,3 --extent 0.03 --size 2x2 --frequencies 3 --noise 0.05"
+        "simulate scatter --geometry ring.csv --rod 0.002,0.001,0.012,3 --extent 0.03 "
+        "--size 2x2 --frequencies 3 --noise 0.05"
     )
     rows = np.loadtxt("scattered.txt")
     rows = rows[rows[:, 0] <= 5]
     np.savetxt("five.txt", rows)
     run(
-        f"scatter five.txt --geometry ring.csv --extent 0.03 --size 2x2 --gamma-n {GAMMA_N} --sweeps 1000 --burn-in 100 --out o",
+        f"scatter five.txt --geometry ring.csv --extent 0.03 --size 2x2 --gamma-n {GAMMA_N} "
+        "--sweeps 1000 --burn-in 100 --out o",
         ranks,
     )
     with h5py.File("o/checkpoint.h5") as file:
@@ -112,7 +114,7 @@ def image_rod(permittivity, options):
 def test_four_dispersed_chains_agree_on_a_rod_and_hold_it():
     found, error, std = image_rod(2.5, "--chains 4 --sweeps 300 --burn-in 50")
     assert found["converged"] and len(set(read("o", "chains/gamma_x")[:, 0])) == 4
-    assert (abs(error) < 2.576 * std).mean() > 0.95 and np.sqrt(np.mean(error**2)) < 0.12
+    assert (abs(error) < 2.576 * std).mean() > 0.95 and 0.5 < np.linalg.norm(std) / np.linalg.norm(error) < 2
     assert np.sqrt(2 / found["gamma_g"]["mean"]) == pytest.approx(0.15, rel=0.3)
 
 

@@ -43,7 +43,8 @@ def test_finds_patterns_near_the_cutoff(fastest):
     order = np.arange(9).reshape(3, 3).T.ravel() if fastest == "angle" else np.arange(9)
     np.save("frames.npy", microscope()[0][order])
     run(
-        f"sim frames.npy {OPTICS} --fastest {fastest} --model basic --flatten off --sweeps 12 --burn-in 6 --out out"
+        f"sim frames.npy {OPTICS} --fastest {fastest} --model basic --flatten off "
+        "--sweeps 12 --burn-in 6 --out out"
     )
     found, patterns = summary("out"), read("out", "patterns")
     assert np.abs(found["carriers"] - CARRIERS).max() < 3e-4
@@ -188,7 +189,8 @@ def test_the_carried_gamma_x_and_background_have_the_law_of_quadrature(tmp_path,
     np.save("frames.npy", frames)
     np.save("psf.npy", psf)
     run(
-        f"sim frames.npy --psf psf.npy --patterns four.txt {PLAIN} --gamma-n 2 --sweeps 700 --burn-in 50 --out o",
+        f"sim frames.npy --psf psf.npy --patterns four.txt {PLAIN} --gamma-n 2 "
+        "--sweeps 700 --burn-in 50 --out o",
         ranks,
     )
     torus, logs, rows = summary("o")["torus"], np.linspace(-3.5, 1, 30), []
