@@ -164,3 +164,31 @@ def test_the_run_says_when_its_error_bars_do_not_hold():
         )
         warnings = [text for text in summary("o")["warnings"] if not text.startswith("The chain")]
         assert any(warning in text for text in warnings) if warning else not warnings, words
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_the_error_bars_at_a_few_sites_have_no_sampling_error(ranks):
+    """Dense universal kriging, under each covariance that the chain drew."""
+    from_grid = "--origin 0,0 --spacing 1 --size 101x101"
+    places, values = survey(41, 20, 1, 0.3)
+    sites = np.array([[20.3, 71.8], [55.5, 40.1]])
+    save("points.csv", "x,y,value", places, values)
+    save("sites.csv", "x,y", sites)
+    model = "--angle none --smoothness 1.5 --trend linear"
+    run(f"field --points points.csv --at sites.csv {from_grid} {model} --sweeps 3 --burn-in 0 --out o", ranks)
+    every, means, variances = np.r_[places, sites], [], []
+    trend = np.c_[np.ones(43), every]
+    for std, noise, reach in zip(
+        *(read("o", f"chains/{name}").ravel() for name in ("field_std", "noise_std", "range")), strict=True
+    ):
+        r = np.sqrt(12) * np.linalg.norm(every[:, None] - every, axis=2) / reach
+        C = std**2 * (1 + r) * np.exp(-r)
+        system = np.block(
+            [[C[:41, :41] + noise**2 * np.eye(41), trend[:41]], [trend[:41].T, np.zeros((3, 3))]]
+        )
+        right = np.r_[C[:41, 41:], trend[41:].T]
+        weights = np.linalg.solve(system, right)
+        means.append(values @ weights[:41])
+        variances.append(std**2 - (weights * right).sum(0))
+    expected = np.sqrt(np.mean(variances, 0) + np.var(means, 0))
+    np.testing.assert_allclose(read("o", "predictions/std"), expected, rtol=0.01)

@@ -1,6 +1,9 @@
 #include "models/field/spectral/readout.h"
 
 #include "core/state.h"
+#include "models/field/spectral/kriging.h"
+
+static const double MOST_PAIRS = 1e5; /* of a datum and a site, for dense algebra in each sweep */
 
 /* A table's covariates are unknown between its sites, and so stand at their means. */
 static PetscErrorCode ReadMap(Readout *readout, const Solution *solution, Vec into) {
@@ -64,10 +67,13 @@ PetscErrorCode ReadoutAdd(Readout *readout, int64_t count) {
     const double departure = (logarithm ? exp(mean[i] + half_nugget) : mean[i]) - average[i];
     average[i] += share * departure;
     scatter[i] += (1 - share) * departure * departure;
-    squares[i] += PetscSqr(draw[i] - mean[i]);
+    if (!readout->survey.count) squares[i] += PetscSqr(draw[i] - mean[i]);
     if (readout->H) squares[i] += SubgridVariance(&subgrid, RecordAt(&readout->sites, i));
     if (logarithm) draw[i] = exp(draw[i] + half_nugget);
   }
+  if (readout->survey.count)
+    PetscCall(AddKrigingVariances(readout->covariance, &readout->survey, readout->regression->count,
+                                  &readout->sites, squares));
   PetscCall(VecRestoreArrays(vectors, 5, &arrays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,12 +140,27 @@ PetscErrorCode ReadoutOfMap(const FieldSettings *settings, const Regression *reg
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ReadoutOfSites(const FieldSettings *settings, const Regression *regression,
+static PetscErrorCode ShareSurvey(const Records *records, Records *all) {
+  PetscFunctionBegin;
+  PetscCall(RecordsGather(records, INFINITY, all));
+  all->count = (PetscInt)records->total;
+  if (RankIn(records->comm)) {
+    PetscCall(RecordsDestroy(all));
+    PetscCall(PetscMalloc1(records->total * records->width, &all->values));
+  }
+  ShareDraw(records->comm, (int)records->total * records->width, all->values);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReadoutOfSites(const FieldSettings *settings, const Measurements *data,
                               const Covariance *covariance, const Grid *torus, PofGibbs gibbs,
                               Readout *readout) {
   PetscFunctionBegin;
-  *readout = (Readout){settings, regression, .covariance = covariance};
-  PetscCall(WantedCreate(torus->comm, settings, regression, &readout->sites));
+  *readout = (Readout){settings, &data->regression, .covariance = covariance};
+  PetscCall(WantedCreate(torus->comm, settings, &data->regression, &readout->sites));
+  if (settings->fit.sampled && !settings->periodic &&
+      (double)data->records.total * (double)readout->sites.total <= MOST_PAIRS)
+    PetscCall(ShareSurvey(&data->records, &readout->survey));
   PetscCall(RecordsMatrix(&readout->sites, torus, &readout->H));
   PetscCall(MatCreateVecs(readout->H, NULL, &readout->draw));
   PetscCall(AddToChain(readout, "predictions", 1, &readout->sites.total, gibbs));
@@ -150,6 +171,7 @@ PetscErrorCode ReadoutDestroy(Readout *readout) {
   PetscFunctionBegin;
   for (int k = 0; k < MOST_COVARIATES; k++) PetscCall(VecDestroy(&readout->maps[k]));
   PetscCall(RecordsDestroy(&readout->sites));
+  PetscCall(RecordsDestroy(&readout->survey));
   PetscCall(MatDestroy(&readout->H));
   PetscCall(
       DestroyVecs(&readout->draw, &readout->mean, &readout->average, &readout->scatter, &readout->squares));

@@ -16,6 +16,7 @@ typedef struct {
   Vec maps[MOST_COVARIATES]; /* with these covariates; */
   Records sites;             /* or else these are read */
   Mat H;
+  Records survey; /* all the data, if they and the sites are few enough for dense algebra */
 
   Vec draw, mean;                /* of this sweep */
   Vec average, scatter, squares; /* of the means in the data's units; and the sum of (draw - mean)^2 */
@@ -26,7 +27,7 @@ typedef struct {
 PetscErrorCode ReadoutOfMap(const FieldSettings *settings, const Regression *regression,
                             const Covariance *covariance, const Grid *torus, PofGibbs gibbs,
                             Readout *readout);
-PetscErrorCode ReadoutOfSites(const FieldSettings *settings, const Regression *regression,
+PetscErrorCode ReadoutOfSites(const FieldSettings *settings, const Measurements *data,
                               const Covariance *covariance, const Grid *torus, PofGibbs gibbs,
                               Readout *readout);
 PetscErrorCode ReadoutDestroy(Readout *readout);

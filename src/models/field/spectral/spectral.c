@@ -120,7 +120,7 @@ static PetscErrorCode Build(void *context, const SolverSettings *solver, MPI_Com
                          &chain->readouts[chain->readout_count++]));
   GibbsSetMapError(gibbs, &chain->map_error, !fit->sampled);
   if (settings->wanted.path)
-    PetscCall(ReadoutOfSites(settings, &chain->data.regression, &chain->covariance, &torus, gibbs,
+    PetscCall(ReadoutOfSites(settings, &chain->data, &chain->covariance, &torus, gibbs,
                              &chain->readouts[chain->readout_count++]));
   if (fit->sampled)
     PetscCall(MetropolisCreate(&chain->data.records, fit, chain->theta, gibbs, &chain->metropolis));
