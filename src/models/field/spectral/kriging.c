@@ -2,34 +2,11 @@
 
 #include "grid/cholesky.h"
 
-/* The cells about a place, and their weights in linear interpolation. */
-typedef struct {
-  double cells[1 << POF_MAX_AXES][POF_MAX_AXES], weights[1 << POF_MAX_AXES];
-} Stencil;
+static double Between(const Covariance *covariance, const double first[], const double second[]) {
+  double lag[POF_MAX_AXES] = {0};
 
-static Stencil StencilAt(int axes, const double place[]) {
-  Stencil stencil = {0};
-
-  for (int corner = 0; corner < 1 << axes; corner++) {
-    stencil.weights[corner] = 1;
-    for (int a = 0; a < axes; a++) {
-      stencil.cells[corner][a] = floor(place[a]) + (corner >> a & 1);
-      stencil.weights[corner] *= 1 - fabs(place[a] - stencil.cells[corner][a]);
-    }
-  }
-  return stencil;
-}
-
-/* Of the field as the grid reads it at two places. */
-static double Between(const Covariance *covariance, const Stencil *first, const Stencil *second) {
-  double sum = 0, lag[POF_MAX_AXES];
-
-  for (int i = 0; i < 1 << covariance->axes; i++)
-    for (int j = 0; j < 1 << covariance->axes; j++) {
-      for (int a = 0; a < POF_MAX_AXES; a++) lag[a] = first->cells[i][a] - second->cells[j][a];
-      sum += first->weights[i] * second->weights[j] * CovarianceAt(covariance, lag);
-    }
-  return sum;
+  for (int a = 0; a < covariance->axes; a++) lag[a] = first[a] - second[a];
+  return CovarianceAt(covariance, lag);
 }
 
 /* The joint matrix of the data, the regression and the sites is [K F C; F' 0 f; C' f' c]. Once K is factored,
@@ -39,17 +16,14 @@ PetscErrorCode AddKrigingVariances(const Covariance *covariance, const Records *
   const int n = (int)data->count, m = (int)sites->count, p = regressors;
   const Subgrid subgrid = SubgridOf(covariance);
   Triangle joint = {0}, normal = {0};
-  Stencil *stencils;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(n + m, &stencils));
   PetscCall(TriangleReset(&joint, n, n + p + m));
   PetscCall(TriangleReset(&normal, p, p + m));
-  for (int i = 0; i < n + m; i++)
-    stencils[i] = StencilAt(covariance->axes, i < n ? RecordAt(data, i) : RecordAt(sites, i - n));
   for (int j = 0; j < n; j++) {
     for (int i = j; i < n + m; i++)
-      Entry(&joint, i < n ? i : i + p, j) = Between(covariance, &stencils[i], &stencils[j]);
+      Entry(&joint, i < n ? i : i + p, j) =
+          Between(covariance, i < n ? RecordAt(data, i) : RecordAt(sites, i - n), RecordAt(data, j));
     for (int k = 0; k < p; k++) Entry(&joint, n + k, j) = RecordAt(data, j)[RECORD_REGRESSORS + k];
     Entry(&joint, j, j) += covariance->nugget + SubgridVariance(&subgrid, RecordAt(data, j));
   }
@@ -62,13 +36,12 @@ PetscErrorCode AddKrigingVariances(const Covariance *covariance, const Records *
     }
   const int rank = p ? TriangleFactor(&normal) : 0;
   for (int i = 0; i < m; i++) {
-    double variance = Between(covariance, &stencils[n + i], &stencils[n + i]);
+    double variance = CovarianceVariance(covariance);
     for (int j = 0; j < n; j++) variance -= PetscSqr(Entry(&joint, n + p + i, j));
     for (int k = 0; k < rank; k++) variance += PetscSqr(Entry(&normal, p + i, k));
     sums[i] += fmax(variance, 0);
   }
   PetscCall(TriangleFree(&joint));
   PetscCall(TriangleFree(&normal));
-  PetscCall(PetscFree(stencils));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
