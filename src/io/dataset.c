@@ -195,3 +195,8 @@ PetscErrorCode AttributeReadText(hid_t file, const char *name, char **text) {
   H5free_memory(stored);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode DatasetReadRow(void *context, int64_t row, double values[]) {
+  const DatasetRows *rows = context;
+  return DatasetRead(rows->file, rows->name, row * rows->row_size, rows->row_size, values);
+}

@@ -35,6 +35,15 @@ bool DatasetShape(hid_t file, const char *name, int *axes, int64_t shape[MAX_DAT
 /* `count` values in C order, from number `first`. */
 PetscErrorCode DatasetRead(hid_t file, const char *name, int64_t first, int64_t count, double values[]);
 
+/* A dataset as a source of rows, for the writers of pictures. The context is a DatasetRows. */
+typedef struct {
+  hid_t file;
+  const char *name;
+  int64_t row_size;
+} DatasetRows;
+
+PetscErrorCode DatasetReadRow(void *context, int64_t row, double values[]);
+
 /* Makes an array, and the groups on its path, and gives the place in the file of each of its chunks, in C
  * order. An array of one chunk is stored contiguously. Nothing is written to those places. */
 PetscErrorCode DatasetCreate(hid_t file, const char *name, hid_t type, int axes, const int64_t shape[],

@@ -5,17 +5,6 @@
 
 static const double LARGEST_EXPORT = 1 << 28; /* values: a gigabyte of float32 */
 
-typedef struct {
-  hid_t file;
-  const char *name;
-  int64_t row_size;
-} Rows;
-
-static PetscErrorCode ReadRow(void *context, int64_t row, double values[]) {
-  const Rows *rows = context;
-  return DatasetRead(rows->file, rows->name, row * rows->row_size, rows->row_size, values);
-}
-
 static const char *const arrays[] = {"mean", "std", "predictive_std", "coverage"};
 
 static void RemoveStale(const char *folder) {
@@ -32,13 +21,13 @@ static void RemoveStale(const char *folder) {
 PetscErrorCode ResultExport(Result *result) {
   const GibbsField *field = GibbsFieldAt(result->gibbs, 0);
   Export image = result->placement;
-  Rows rows;
+  DatasetRows rows;
 
   PetscFunctionBegin;
   RemoveStale(result->folder);
   image.axes = field->axes;
   image.channels = GibbsChannels(result->gibbs, 0);
-  image.source = ReadRow;
+  image.source = DatasetReadRow;
   image.context = &rows;
   for (int a = 0; a < field->axes; a++) {
     image.shape[a] = field->shape[a];

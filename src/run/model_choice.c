@@ -2,6 +2,7 @@
 
 #include "io/checkpoint.h"
 #include "io/folder.h"
+#include "run/sampling.h"
 
 /* 1 or 0 for whether the run that is resumed began under the adaptive model, or -1 if there is none. */
 static int ResumesAdaptive(const Options *options) {
@@ -31,5 +32,16 @@ PetscErrorCode RequireAdaptive(const Options *options, bool adaptive, const char
           SETTING("%s") " %s is learnt by the adaptive model, but this run has the basic one; add " SETTING(
               "model") " adaptive",
           name, value);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReadNoisePrecision(const Options *options, Precision *gamma_n) {
+  PetscFunctionBegin;
+  PetscCall(ReadPrecision(options, "gamma-n", gamma_n));
+  Require(OptionIs(options, "noise", "shared") || !gamma_n->fixed,
+          SETTING("gamma-n") " holds one noise precision, so " SETTING("noise") " %s has no use",
+          OptionText(options, "noise"));
+  Require(!OptionGiven(options, "outliers") || !OptionGiven(options, "no-outliers"),
+          SETTING("outliers") " and " SETTING("no-outliers") " contradict each other");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

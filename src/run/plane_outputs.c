@@ -183,22 +183,11 @@ static PetscErrorCode Summarize(const Gathering *all, json_t **summary) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  hid_t file;
-  const char *name;
-  int64_t columns;
-} Rows;
-
-static PetscErrorCode ReadRow(void *context, int64_t row, double values[]) {
-  const Rows *rows = context;
-  return DatasetRead(rows->file, rows->name, row * rows->columns, rows->columns, values);
-}
-
 static PetscErrorCode ExportStacks(const Planes *planes, const char *folder) {
-  Rows rows = {.columns = planes->shape[1]};
+  DatasetRows rows = {.row_size = planes->shape[1]};
   const Hyperstack stack = {
       planes->count / planes->depth, planes->depth,          planes->shape[0], planes->shape[1],
-      planes->pixel_size / 1000,     planes->spacing / 1000, ReadRow,          &rows};
+      planes->pixel_size / 1000,     planes->spacing / 1000, DatasetReadRow,   &rows};
   PetscErrorCode code = PETSC_SUCCESS;
 
   PetscFunctionBegin;

@@ -50,12 +50,7 @@ PetscErrorCode ReadSimModel(Options *options, SimSettings *settings) {
   PetscCall(ChooseAdaptive(options, !settings->simulated, &settings->adaptive));
   PetscCall(SuggestParts(options, settings->adaptive));
   PetscCall(ReadPrior(options, &settings->prior));
-  PetscCall(ReadPrecision(options, "gamma-n", &noise->gamma_n));
-  Require(OptionIs(options, "noise", "shared") || !noise->gamma_n.fixed,
-          SETTING("gamma-n") " holds one noise precision, so " SETTING("noise") " %s has no use",
-          OptionText(options, "noise"));
-  Require(!student || !OptionGiven(options, "no-outliers"),
-          SETTING("outliers") " and " SETTING("no-outliers") " contradict each other");
+  PetscCall(ReadNoisePrecision(options, &noise->gamma_n));
   settings->glows = OptionIs(options, "glow", "auto");
   settings->solves_mean = PriorIsFrozen(&settings->prior) && !student && !OptionGiven(options, "keep-every");
   const bool large = (double)Volume(settings->seen) * settings->patterns.frame_count > LARGE_STACK;

@@ -39,12 +39,7 @@ PetscErrorCode ReadNoise(const Options *options, SrSettings *settings) {
   PetscFunctionBegin;
   for (const char *const *name = (const char *[]){"noise", "offsets", "gains", NULL}; *name; name++)
     PetscCall(OptionChoice(options, *name, &(int){0}));
-  PetscCall(ReadPrecision(options, "gamma-n", &noise->gamma_n));
-  Require(OptionIs(options, "noise", "shared") || !noise->gamma_n.fixed,
-          SETTING("gamma-n") " holds one noise precision, so " SETTING("noise") " %s has no use",
-          OptionText(options, "noise"));
-  Require(!student || !OptionGiven(options, "no-outliers"),
-          SETTING("outliers") " and " SETTING("no-outliers") " contradict each other");
+  PetscCall(ReadNoisePrecision(options, &noise->gamma_n));
   noise->per_frame = OptionIs(options, "noise", "per-frame");
   noise->fits_gains = several && OptionIs(options, "gains", "auto");
   noise->fits_offsets = several && smooth;
