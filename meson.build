@@ -6,6 +6,14 @@ add_project_arguments('-D_GNU_SOURCE', '-DPOFIELD_VERSION="@0@"'.format(meson.pr
   cc.get_supported_arguments('-Wshadow', '-Wvla', '-Wmissing-prototypes', '-Wno-psabi', '-fno-math-errno'),
   language: 'c')
 
+# For pip, the build installs only the Python package and the program, and first names all that the machine lacks.
+wheel = get_option('wheel')
+setup = find_program('jobs/setup')
+missing = wheel ? run_command(setup, '--missing', check: true).stdout().strip() : ''
+if missing != ''
+  error('libraries are missing. On Debian or Ubuntu, install them with: sudo apt-get install', missing)
+endif
+
 subdir('src/dependencies') # petsc, mpi, hdf5, fftw and fftw_mpi
 maths = [cc.find_library('mvec', required: false), cc.find_library('m')]
 if maths[0].found()
@@ -42,6 +50,12 @@ internal = declare_dependency(link_with: [parts, core], include_directories: inc
   dependencies: program_dependencies)
 
 pofield = executable('pofield', command_sources, dependencies: internal, install: true)
+
+subdir('src/python')
+if wheel
+  subdir_done()
+endif
+
 custom_target('manual', output: 'pofield.1', command: [pofield, '--manual'], capture: true, install: true,
   install_dir: get_option('mandir') / 'man1')
 

@@ -26,6 +26,7 @@ LAYERS = [
     "models",
     "run",
     "cli",
+    "python",
 ]
 # CSS names its variables with two dashes, and checkpoints store settings in the command's spelling.
 SPELL_DASHES = {"report/style.c", "core/messages.c", "run/model_choice.c"}

@@ -1,12 +1,10 @@
 #include "cli/host.h"
 
-#include <hdf5.h>
+#include "run/process.h"
+
 #include <signal.h>
 #include <time.h>
 #include <unistd.h>
-
-extern void openblas_set_num_threads(int count) __attribute__((weak));
-extern void omp_set_max_active_levels(int levels) __attribute__((weak));
 
 static volatile sig_atomic_t signalled;
 static double start_time;
@@ -36,12 +34,8 @@ void HostPrepare(void) {
   start_time = HostClock();
   Catch(SIGUSR1, 0);
   signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an ordinary failure to write */
-  if (openblas_set_num_threads) openblas_set_num_threads(1);
-  if (omp_set_max_active_levels) omp_set_max_active_levels(0); /* CHOLMOD would start four threads a rank */
-  /* Shared file pointers go unused, and their locks would outlive a killed job. */
-  setenv("OMPI_MCA_sharedfp", "^sm,lockedfile", 0);
-  H5dont_atexit(); /* its clean-up crashes after a failed write */
-  H5open();        /* if it starts after MPI, it has MPI_Finalize run that clean-up */
+  ProcessSwapThreads(ONE_THREAD);
+  ProcessPrepareFiles();
 }
 
 bool HostHasTerminal(void) {

@@ -1,14 +1,13 @@
 /* Starts MPI and PETSc, runs one command, and turns a failure into one line and an exit status. */
-#include "cli/allocator.h"
 #include "cli/arguments.h"
 #include "cli/help.h"
 #include "cli/host.h"
 #include "cli/petsc_options.h"
 #include "cli/progress.h"
 #include "cli/say.h"
+#include "run/allocator.h"
 #include "run/job.h"
-
-#include <unistd.h>
+#include "run/process.h"
 
 extern const Command inspect_command, report_command;
 
@@ -25,8 +24,6 @@ static const Command *const commands[] = {
     &report_command,
     NULL,
 };
-
-static const double PATIENCE_SECONDS = 10; /* that a rank which has failed waits for the others to fail too */
 
 /* Takes the command's name off the front of the words. A name may be two words, as "simulate sim". */
 static PetscErrorCode FindCommand(Words *words, const Command **found) {
@@ -109,16 +106,11 @@ static PetscErrorCode Dispatch(Words words, int *status) {
  */
 static int Fail(MPI_Comm comm, Failure *failure) {
   const int status = failure->code == PETSC_ERR_USER_INPUT ? EXIT_BAD_INPUT : EXIT_FAILURE;
-  const double deadline = MPI_Wtime() + PATIENCE_SECONDS + 0.1 * PetscMin(RankIn(comm), 50);
-  MPI_Request request;
-  int together = 0;
+  const bool together = ProcessFailedTogether(comm);
 
   if (failure->code == PETSC_ERR_MEM)
     snprintf(failure->message, sizeof failure->message,
              "out of memory; use more hosts (--dry-run gives the need)");
-  MPI_Ibarrier(comm, &request);
-  for (MPI_Test(&request, &together, MPI_STATUS_IGNORE); !together && MPI_Wtime() < deadline; usleep(1000))
-    MPI_Test(&request, &together, MPI_STATUS_IGNORE);
   if (!together || RankIn(comm) == 0) PrintLine("pofield: ", failure->message);
   if (!together) MPI_Abort(MPI_COMM_WORLD, status);
   MPI_Barrier(comm);

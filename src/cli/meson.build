@@ -1,3 +1,3 @@
 config_sources = files('config.c')
-command_sources = config_sources + files('allocator.c', 'arguments.c', 'help.c', 'host.c', 'inspect.c', 'main.c',
+command_sources = config_sources + files('arguments.c', 'help.c', 'host.c', 'inspect.c', 'main.c',
   'manual.c', 'petsc_options.c', 'progress.c', 'report.c', 'say.c')

@@ -137,6 +137,7 @@ PetscErrorCode OutputsDestroy(Outputs *outputs) {
     PetscCall(PetscFree(outputs->traces[i].values));
   }
   PetscCall(PetscFree(outputs->traces));
+  json_decref(outputs->settings);
   *outputs = (Outputs){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

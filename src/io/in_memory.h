@@ -16,8 +16,9 @@ typedef struct Output {
 typedef struct {
   Output *arrays; /* the newest first */
   int trace_count;
-  Trace *traces; /* their values are on rank 0, until they are asked for */
-  Path file;     /* the result.h5 that holds the arrays, if there is one */
+  Trace *traces;    /* their values are on rank 0, until they are asked for */
+  json_t *settings; /* texts and whole numbers by name, for the attributes of result.h5 */
+  Path file;        /* the result.h5 that holds the arrays, if there is one */
 } Outputs;
 
 /* All collective, but for VecPut and OutputsTrace. */

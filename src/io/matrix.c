@@ -35,6 +35,7 @@ static PetscErrorCode Open(MatrixFile *matrix) {
   struct stat status;
 
   PetscFunctionBegin;
+  if (matrix->array) PetscFunctionReturn(MemoryReadHeader(matrix));
   Require(!stat(path, &status), "%s cannot be opened: %s", path, strerror(errno));
   Require(S_ISREG(status.st_mode), "%s is a folder, pipe or device, not a file", path);
   matrix->bytes = status.st_size;
@@ -58,7 +59,7 @@ static PetscErrorCode Open(MatrixFile *matrix) {
 
 PetscErrorCode MatrixOpen(const char *path, MatrixFile *matrix) {
   PetscFunctionBegin;
-  *matrix = (MatrixFile){.path = path};
+  *matrix = (MatrixFile){.path = path, .array = DistributedFind(path)};
   const PetscErrorCode code = Open(matrix);
   if (code) PetscCall(MatrixClose(matrix));
   PetscCall(code);
@@ -118,7 +119,8 @@ PetscErrorCode MatrixRead(MatrixFile *matrix, int64_t first, int64_t end) {
   PetscFunctionBegin;
   matrix->first = first;
   matrix->end = end;
-  if (matrix->index_bytes) PetscCall(BinaryReadEntries(matrix));
+  if (matrix->array) PetscCall(MemoryReadEntries(matrix));
+  else if (matrix->index_bytes) PetscCall(BinaryReadEntries(matrix));
   else PetscCall(MarketReadShare(matrix, (MarketShare){0, 1}, (MarketTally){0}));
   PetscCall(MatrixSumRepeats(matrix));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,10 +1,10 @@
-/* Matrix Market and PETSc binary files. A file's content decides its format.
+/* Matrix Market and PETSc binary files, and matrices in memory. A file's content decides its format.
  *
  * Nothing here communicates. A rank reads the rows that it owns, or parses a share of a text file for
  * io/matrix_share.h to deal out. */
 #pragma once
 
-#include "core/together.h"
+#include "io/formats/distributed.h"
 
 typedef struct {
   int64_t row, column; /* from 0 */
@@ -21,6 +21,7 @@ typedef struct {
   MatrixEntry *entries;
 
   /* For the formats. */
+  const Distributed *array; /* in place of a file */
   FILE *file;
   char *text;     /* the whole file, if it had to be decoded */
   int64_t bytes;  /* in the file */
@@ -79,6 +80,9 @@ PetscErrorCode MarketReadHeader(MatrixFile *matrix);
 bool BinaryRecognizes(const char *head, size_t length);
 PetscErrorCode BinaryReadHeader(MatrixFile *matrix);
 PetscErrorCode BinaryReadEntries(MatrixFile *matrix);
+
+PetscErrorCode MemoryReadHeader(MatrixFile *matrix);
+PetscErrorCode MemoryReadEntries(MatrixFile *matrix);
 
 /* Refuses a shape out of bounds, or a header that claims more bytes than the file has. */
 PetscErrorCode MatrixCheckClaim(const MatrixFile *matrix, double bytes);

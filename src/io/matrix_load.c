@@ -32,6 +32,14 @@ static PetscErrorCode Assemble(const MatrixFile *file, Mat M, uint64_t *digest) 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. */
+static PetscErrorCode ReadRows(MPI_Comm comm, MatrixFile *file, PetscLayout layout) {
+  PetscFunctionBegin;
+  if (file->index_bytes || file->array) CallTogether(comm, MatrixRead(file, layout->rstart, layout->rend));
+  else PetscCall(MarketReadTogether(comm, file, layout, false));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MatrixLoad(MPI_Comm comm, const char *path, Mat *M, uint64_t *digest) {
   PetscInt first, end;
   PetscLayout layout;
@@ -43,9 +51,10 @@ PetscErrorCode MatrixLoad(MPI_Comm comm, const char *path, Mat *M, uint64_t *dig
   PetscCall(RequireAgreement(comm, file.index_bytes));
   PetscCall(PetscLayoutCreateFromSizes(comm, PETSC_DECIDE, (PetscInt)file.rows, 1, &layout));
   PetscCall(PetscLayoutGetRange(layout, &first, &end));
-  if (file.index_bytes) CallTogether(comm, MatrixRead(&file, first, end));
-  else PetscCall(MarketReadTogether(comm, &file, layout, false));
+  const PetscErrorCode code = ReadRows(comm, &file, layout);
   PetscCall(PetscLayoutDestroy(&layout));
+  if (code) PetscCall(MatrixClose(&file));
+  PetscCall(code);
   PetscCall(MatCreate(comm, M));
   PetscCall(MatSetSizes(*M, end - first, PETSC_DECIDE, (PetscInt)file.rows, (PetscInt)file.columns));
   PetscCall(MatSetType(*M, MATAIJ));

@@ -192,23 +192,28 @@ static PetscErrorCode Fill(Store *store, void *context) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Annotate(Store *store, void *context) {
-  const Result *result = context;
+PetscErrorCode ResultWriteSettings(Store *store, json_t *settings) {
   const char *name;
   json_t *value;
 
   PetscFunctionBegin;
   PetscCall(AttributeWrite(store->file, "/", "format_version", H5T_NATIVE_INT64, &FORMAT_VERSION));
   PetscCall(AttributeWriteText(store->file, "program_version", POFIELD_VERSION));
-  PetscCall(AttributeWrite(store->file, "/", "run", H5T_NATIVE_UINT64, &result->samples->run));
-  PetscCall(
-      AttributeWrite(store->file, "/", "channels", H5T_NATIVE_INT, &(int){GibbsChannels(result->gibbs, 0)}));
-  json_object_foreach(result->settings, name, value) {
+  json_object_foreach(settings, name, value) {
     if (json_is_string(value)) PetscCall(AttributeWriteText(store->file, name, json_string_value(value)));
     else
       PetscCall(
           AttributeWrite(store->file, "/", name, H5T_NATIVE_LLONG, &(long long){json_integer_value(value)}));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Annotate(Store *store, void *context) {
+  const Result *result = context;
+
+  PetscFunctionBegin;
+  PetscCall(ResultWriteSettings(store, result->outputs->settings));
+  PetscCall(AttributeWrite(store->file, "/", "run", H5T_NATIVE_UINT64, &result->samples->run));
   for (const Trace *trace = result->outputs->traces;
        trace < result->outputs->traces + result->outputs->trace_count; trace++)
     PetscCall(StoreSmallArray(store, PathIn("chains", trace->name).text, trace->shape[2] > 1 ? 3 : 2,
@@ -242,8 +247,10 @@ static PetscErrorCode ShareMoment(Result *result, int field, bool scatter) {
   PetscFunctionBegin;
   PetscCallMPI(MPI_Scan(MPI_IN_PLACE, &through, 1, MPI_INT, MPI_SUM, result->comm));
   PetscCall(VecGetOwnershipRange(like->v, &first, &end));
-  PetscCall(DistributedCreate(result->comm, like->name, 1, &all, (through - result->own_count) * size + first,
-                              (int64_t)result->own_count * (end - first), array));
+  PetscCall(DistributedCreate(
+      result->comm, like->name, 1, &all,
+      (Portion){0, (through - result->own_count) * size + first, (int64_t)result->own_count * (end - first)},
+      array));
   for (int c = 0; c < result->own_count; c++) {
     Vec v = (scatter ? MomentsScatter : MomentsMean)(GibbsFieldAt(result->chains[c], field)->moments);
     const double *values;

@@ -18,9 +18,8 @@ struct Result {
   int own_count;
   const PofGibbs *chains; /* that this rank shares */
   PofGibbs gibbs;         /* any of them: they are all built alike */
-  Outputs *outputs;       /* gets the traces, and the arrays if there is no folder */
+  Outputs *outputs;       /* has the settings; gets the traces, and the arrays if there is no folder */
   const Samples *samples;
-  json_t *settings;                                        /* texts by name, for the attributes */
   json_t *summary;                                         /* with a list "warnings"; only rank 0's is kept */
   PetscErrorCode (*describe)(void *model, Result *result); /* collective; may be NULL */
   void *model;
@@ -35,6 +34,9 @@ struct Result {
 
 /* Collective. Makes the arrays and traces, and completes the summary but does not write it. */
 PetscErrorCode ResultWrite(Result *result);
+
+/* Within a store's `annotate`: the versions and the settings, as attributes. */
+PetscErrorCode ResultWriteSettings(Store *store, json_t *settings);
 
 /* Writes mean and std as image files, from result.h5, on the rank that calls it. */
 PetscErrorCode ResultExport(Result *result);

@@ -131,27 +131,42 @@ PetscErrorCode PofJobSet(PofJob job, const char *name, const char *value) {
 
 PetscErrorCode PofJobAddInput(PofJob job, const char *path) { return PofJobSet(job, "input", path); }
 
-PetscErrorCode PofJobSetArray(PofJob job, const char *name, int axes, const int64_t shape[],
-                              int64_t first_row, int64_t row_count, const double values[]) {
+PetscErrorCode JobCreateArray(PofJob job, const char *name, int axes, const int64_t shape[], Portion own) {
   const Option *option = OptionRow(&job->options, name);
   const bool input = strcmp(name, "input") == 0, several = input || (option && option->flags & OPTION_LIST);
   const int earlier = input     ? job->options.operands.count
                       : several ? OptionWords(&job->options, name).count
                                 : 0;
   char label[sizeof job->arrays->name];
-  int64_t count = row_count;
 
   PetscFunctionBegin;
   PetscCall(ReleaseRun(job));
   snprintf(label, sizeof label, *name == '<' ? "%s" : several ? "<%s %d>" : "<%s>", name, earlier);
-  PetscCall(DistributedCreate(job->comm, label, axes, shape, first_row, row_count, &job->arrays));
-  for (int a = 1; a < axes; a++) count *= shape[a];
-  PetscCall(PetscArraycpy(job->arrays->own, values, count));
-  PetscCall(DistributedPublish(job->comm, job->arrays));
+  PetscCall(DistributedCreate(job->comm, label, axes, shape, own, &job->arrays));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JobPublishArray(PofJob job, const char *name) {
+  const char *label = job->arrays->name;
   Distributed **replaced = &job->arrays->next;
+
+  PetscFunctionBegin;
+  PetscCall(DistributedPublish(job->comm, job->arrays));
   while (*replaced && strcmp((*replaced)->name, label) != 0) replaced = &(*replaced)->next;
   if (*replaced) PetscCall(DistributedDestroy(replaced));
   if (*name != '<') PetscCall(PofJobSet(job, name, label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PofJobSetArray(PofJob job, const char *name, int axes, const int64_t shape[],
+                              int64_t first_row, int64_t row_count, const double values[]) {
+  int64_t count = row_count;
+
+  PetscFunctionBegin;
+  PetscCall(JobCreateArray(job, name, axes, shape, (Portion){0, first_row, row_count}));
+  for (int a = 1; a < axes; a++) count *= shape[a];
+  PetscCall(PetscArraycpy(job->arrays->own, values, count));
+  PetscCall(JobPublishArray(job, name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* The inside of a job, for src/run and for the command. */
+/* The inside of a job, for src/run, the command and the Python package. */
 #pragma once
 
 #include "io/formats/distributed.h"
@@ -36,6 +36,10 @@ PetscErrorCode JobCreate(MPI_Comm comm, const Command *command, PofJob *job);
 /* Collective. A job with the parent's command, given settings, arrays, spelling and clock, and no monitor. */
 PetscErrorCode JobCreateChild(PofJob parent, PofJob *child);
 PetscErrorCode JobDestroyChild(PofJob *child);
+
+/* Collective. The two halves of PofJobSetArray, between which the caller fills in job->arrays. */
+PetscErrorCode JobCreateArray(PofJob job, const char *name, int axes, const int64_t shape[], Portion own);
+PetscErrorCode JobPublishArray(PofJob job, const char *name);
 
 /* Adds a line to the notes, unless it is empty. */
 void JobNote(PofJob job, const char *line);

@@ -1,6 +1,6 @@
 option_sources = files('options.c', 'values.c')
-program_sources += option_sources + files('capacity.c', 'job.c', 'memory.c', 'outputs.c', 'replaceable.c',
-  'sampling.c', 'stopping.c', 'sweeps.c')
+program_sources += option_sources + files('allocator.c', 'capacity.c', 'job.c', 'memory.c', 'outputs.c', 'process.c',
+  'replaceable.c', 'sampling.c', 'stopping.c', 'sweeps.c')
 
 # One file a command, and the settings that two of them share.
 program_sources += files('field.c', 'field_inputs.c', 'given_psf.c', 'optics.c', 'sample.c', 'scatter.c', 'sim.c', 'sim_model.c',

@@ -68,14 +68,15 @@ PetscErrorCode SamplingWriteOutputs(Sampling *run) {
                    .gibbs = gibbs,
                    .outputs = &run->job->outputs,
                    .samples = &run->samples,
-                   .settings = OptionsAsJson(run->options),
                    .summary = json_pack("{s:i, s:s, s:[], s:[], s:[]}", "format_version", 1, "command",
                                         run->options->command, "warnings", "sampled", "fitted"),
                    .describe = run->model.describe,
                    .model = run->models[0]};
 
   PetscFunctionBegin;
-  AddSchedule(run, result.settings);
+  json_t *settings = result.outputs->settings = OptionsAsJson(run->options);
+  AddSchedule(run, settings);
+  SetInteger(settings, "channels", GibbsChannels(gibbs, 0));
   AddSchedule(run, result.summary);
   SetInteger(result.summary, "unknowns", GibbsFieldSize(GibbsFieldAt(gibbs, 0)) * GibbsChannels(gibbs, 0));
   SetInteger(result.summary, "resumed_from", run->resumed_from);
@@ -89,7 +90,6 @@ PetscErrorCode SamplingWriteOutputs(Sampling *run) {
   json_array_extend(json_object_get(result.summary, "warnings"), run->warnings);
   CallTogether(result.comm, WriteOnOneRank(&result));
   PetscCall(ShareSummary(run->job, result.summary));
-  json_decref(result.settings);
   json_decref(result.summary);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -160,6 +160,8 @@ PetscErrorCode SheetReadNumber(Sheet *sheet, int64_t row, int column, double *va
   PetscFunctionBegin;
   if (sheet->array) {
     *value = sheet->array[row * sheet->width + column];
+    Require(!sheet->columns[column].has_text, "%s: column \"%s\" holds something other than numbers",
+            sheet->path, sheet->columns[column].name);
     Require(!isinf(*value), "%s line %" PRId64 " holds infinity", sheet->path, row + 1);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -198,7 +200,14 @@ static PetscErrorCode ReadArray(const Distributed *array, Sheet *sheet) {
   PetscCall(PetscCalloc1(sheet->width, &sheet->columns));
   PetscCall(PetscMalloc1(sheet->count * sheet->width + 1, &sheet->array));
   PetscCall(DistributedRead(array, 0, sheet->count * sheet->width, sheet->array));
-  for (int i = 0; i < sheet->width; i++) sheet->columns[i].has_numbers = true;
+  sheet->has_header = array->headings;
+  for (int i = 0; i < sheet->width; i++) {
+    const Heading *heading = array->headings ? &array->headings[i] : &(const Heading){0};
+    SheetColumn *column = &sheet->columns[i];
+    PetscCall(PetscStrncpy(column->name, heading->name, sizeof column->name));
+    column->heading = (Field){column->name, (int)strlen(column->name), false};
+    column->has_text = heading->text, column->has_numbers = !heading->text;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -80,6 +80,11 @@ static int CountPrefixes(const Output *output, const char *name) {
   }
 }
 
+/* The text of an array's column never reached us. */
+static bool IsAbsent(const Sheet *sheet, int column) {
+  return sheet->array && sheet->columns[column].has_text;
+}
+
 static void WriteHeader(const Output *output) {
   const Sheet *sheet = &output->sheet;
   const int axes = output->columns.axes;
@@ -87,15 +92,16 @@ static void WriteHeader(const Output *output) {
   for (int column = 0; column < sheet->width; column++) {
     const int place = PlaceOf(&output->columns, column);
     char name[CELL_LENGTH];
+    if (IsAbsent(sheet, column)) continue;
     if (sheet->has_header) snprintf(name, sizeof name, "%s", sheet->columns[column].name);
     else if (place >= 0 && place < axes) snprintf(name, sizeof name, "%c", "xyz"[axes - 1 - place]);
     else snprintf(name, sizeof name, "field_%d", column + 1);
-    if (column) putc(',', output->file);
     WriteText(output->file, CountPrefixes(output, name),
               sheet->has_header ? sheet->columns[column].heading : (Field){name, (int)strlen(name), false});
+    putc(',', output->file);
   }
   for (int k = 0; k < output->count; k++) {
-    putc(',', output->file);
+    if (k) putc(',', output->file);
     WriteText(output->file, 0, (Field){output->names[k], (int)strlen(output->names[k]), false});
   }
   putc('\n', output->file);
@@ -109,12 +115,13 @@ static PetscErrorCode WriteRows(Output *output) {
   for (int64_t row = 0; row < sheet->count; row++) {
     PetscCall(SheetSplitRow(sheet, row));
     for (int column = 0; column < sheet->width; column++) {
-      if (column) putc(',', output->file);
+      if (IsAbsent(sheet, column)) continue;
       if (sheet->array) WriteNumber(output->file, sheet->array[row * sheet->width + column], 15);
       else WriteCell(output, column);
+      putc(',', output->file);
     }
     for (int k = 0; k < output->count; k++) {
-      putc(',', output->file);
+      if (k) putc(',', output->file);
       WriteNumber(output->file, output->values[row * output->count + k], 10);
     }
     putc('\n', output->file);

@@ -82,6 +82,18 @@ static PetscErrorCode MakeGram(System *system, Summand *summand) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A matrix that is not stored enters by its diagonal, as in Jacobi's preconditioner. */
+static PetscErrorCode MakeDiagonalGram(System *system, Summand *summand) {
+  PetscInt size;
+
+  PetscFunctionBegin;
+  system->whole = false;
+  PetscCall(VecGetSize(system->x, &size));
+  PetscCall(IdentityCreate(CommOf(system->x), size, &summand->gram));
+  PetscCall(MatDiagonalSet(summand->gram, summand->diagonal, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Long rows are few, or CG needs many steps whatever is done. They enter P only to keep it regular: by their
  * whole diagonal where it has no other, and by a trace of it elsewhere. */
 static PetscErrorCode RaiseDiagonal(System *system, double shift) {
@@ -144,7 +156,7 @@ static PetscErrorCode MakePattern(System *system) {
   PetscCall(IdentityCreate(CommOf(system->x), size, &system->P));
   if (system->given.Q) PetscCall(MatAXPY(system->P, 1, system->given.Q, DIFFERENT_NONZERO_PATTERN));
   for (Summand *summand = system->summands; summand < system->summands + system->count; summand++) {
-    PetscCall(MakeGram(system, summand));
+    PetscCall(summand->stored ? MakeGram(system, summand) : MakeDiagonalGram(system, summand));
     if (summand->gram) PetscCall(MatAXPY(system->P, 1, summand->gram, DIFFERENT_NONZERO_PATTERN));
   }
   PetscCall(MatSetOption(system->P, MAT_SPD, PETSC_TRUE));

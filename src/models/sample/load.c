@@ -1,6 +1,7 @@
 /* From the terms' files to their sizes, and then to their matrices and vectors. */
 #include "io/matrix.h"
 #include "io/matrix_load.h"
+#include "models/sample/matrix_free.h"
 #include "models/sample/system.h"
 
 /* The first to speak sets the number of unknowns; `size_source` remembers who that was. */
@@ -134,7 +135,8 @@ PetscErrorCode SystemLoad(System *system, const SampleSettings *settings, int k,
   Mat M;
 
   PetscFunctionBegin;
-  if (term->matrix) PetscCall(MatrixLoad(GibbsComm(gibbs), term->matrix, &M, &digest));
+  if (MatrixFreeFind(term->matrix)) PetscCall(MatrixFreeLoad(GibbsComm(gibbs), term->matrix, &M, &digest));
+  else if (term->matrix) PetscCall(MatrixLoad(GibbsComm(gibbs), term->matrix, &M, &digest));
   else PetscCall(IdentityCreate(GibbsComm(gibbs), (PetscInt)term->rows, &M));
   PetscCall(MatCreateVecs(M, NULL, &weights));
   PetscCall(VecDuplicate(weights, &mean));

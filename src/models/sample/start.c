@@ -1,4 +1,5 @@
 /* Where the precisions start, and the problems that are refused because they have no posterior. */
+#include "models/sample/matrix_free.h"
 #include "models/sample/system.h"
 
 static PetscErrorCode HasData(const Summand *summand, bool *has) {
@@ -39,7 +40,8 @@ static PetscErrorCode HasDependentRows(const Summand *summand, Method method, bo
   PetscFunctionBegin;
   PetscCall(CreateMask(summand->weights, true, &present));
   PetscCall(CreateMask(summand->weights, false, &missing));
-  PetscCall(MatTranspose(summand->M, MAT_INITIAL_MATRIX, &transpose));
+  PetscCall(summand->stored ? MatTranspose(summand->M, MAT_INITIAL_MATRIX, &transpose)
+                            : MatrixFreeTranspose(summand->M, &transpose));
   PetscCall(MatDiagonalScale(transpose, NULL, present));
   PetscCall(VecDestroy(&present));
   PetscCall(MatCreateVecs(transpose, NULL, &ones));

@@ -1,6 +1,8 @@
 /* Gathering the terms, and asking whether their Q is singular. */
 #include "models/sample/system.h"
 
+#include "models/sample/matrix_free.h"
+
 PetscErrorCode IdentityCreate(MPI_Comm comm, PetscInt size, Mat *identity) {
   PetscInt first, end;
 
@@ -13,20 +15,17 @@ PetscErrorCode IdentityCreate(MPI_Comm comm, PetscInt size, Mat *identity) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts the rows of positive weight, and sums w M^2 down each column. */
-static PetscErrorCode MeasureRows(Summand *summand) {
+/* Sums w M^2 down each column. */
+static PetscErrorCode SumColumns(Summand *summand) {
   const double *weights, *values;
   const PetscInt *columns;
   PetscInt first, end, length;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(summand->M, &summand->diagonal, NULL));
-  PetscCall(VecSet(summand->diagonal, 0));
   PetscCall(MatGetOwnershipRange(summand->M, &first, &end));
   PetscCall(VecGetArrayRead(summand->weights, &weights));
   for (PetscInt row = first; row < end; row++) {
     const double w = weights[row - first];
-    summand->rows += w > 0;
     PetscCall(MatGetRow(summand->M, row, &length, &columns, &values));
     for (PetscInt e = 0; e < length; e++)
       PetscCall(VecSetValue(summand->diagonal, columns[e], w * values[e] * values[e], ADD_VALUES));
@@ -35,7 +34,25 @@ static PetscErrorCode MeasureRows(Summand *summand) {
   PetscCall(VecRestoreArrayRead(summand->weights, &weights));
   PetscCall(VecAssemblyBegin(summand->diagonal));
   PetscCall(VecAssemblyEnd(summand->diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureRows(Summand *summand) {
+  const double *weights;
+  PetscBool shell;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(summand->weights, &count));
+  PetscCall(VecGetArrayRead(summand->weights, &weights));
+  for (PetscInt i = 0; i < count; i++) summand->rows += weights[i] > 0;
+  PetscCall(VecRestoreArrayRead(summand->weights, &weights));
   SumOverRanks(CommOf(summand->M), 1, &summand->rows);
+  PetscCall(PetscObjectTypeCompare((PetscObject)summand->M, MATSHELL, &shell));
+  summand->stored = !shell;
+  PetscCall(MatCreateVecs(summand->M, &summand->diagonal, NULL));
+  PetscCall(VecSet(summand->diagonal, 0));
+  PetscCall(shell ? ProbeDiagonal(summand->M, summand->weights, summand->diagonal) : SumColumns(summand));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* A sampler whose terms are stored matrices, so that Q can be assembled to precondition it. */
+/* A sampler whose terms are mostly stored matrices, so that Q can be assembled to precondition it. */
 #pragma once
 
 #include "models/sample/canonical.h"
@@ -10,8 +10,9 @@ typedef struct {
   PofTerm term;
   double *gamma;
   double rows;  /* of positive weight */
-  Vec diagonal; /* of M' W M */
-  Mat gram;     /* M' W M, without the long rows */
+  bool stored;  /* otherwise M gives only products */
+  Vec diagonal; /* of M' W M; an estimate, unless M is stored */
+  Mat gram;     /* M' W M, without the long rows; or that estimate */
 } Summand;
 
 typedef struct {

@@ -96,7 +96,8 @@ static PetscErrorCode Answer(const json_t *request, json_t **answer) {
   PetscFunctionBegin;
   if (json_object_get(request, "as_table")) PetscFunctionReturn(ProbeTable(Text(request, "path"), answer));
   if (rows) {
-    PetscCall(DistributedCreate(PETSC_COMM_WORLD, Text(request, "path"), 2, shape, 0, shape[0], &array));
+    PetscCall(DistributedCreate(PETSC_COMM_WORLD, Text(request, "path"), 2, shape, (Portion){0, 0, shape[0]},
+                                &array));
     for (int64_t i = 0; i < shape[0] * shape[1]; i++)
       array->own[i] = Number(json_array_get(json_array_get(rows, i / shape[1]), i % shape[1]));
     PetscCall(DistributedPublish(PETSC_COMM_WORLD, array));

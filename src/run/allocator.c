@@ -1,8 +1,9 @@
-#include "cli/allocator.h"
+#include "run/allocator.h"
 
 #include "core/support.h"
 
 #include <malloc.h>
+#include <search.h>
 #include <sys/mman.h>
 
 /* Other builds of PETSc hand out pointers that free does not take. */
@@ -26,6 +27,14 @@ typedef struct Mapping {
 } Mapping;
 
 static Mapping *mappings;
+
+/* The small arrays, as a search tree, if they are to be reclaimed. */
+static void *small_arrays;
+static bool tracks;
+
+static int CompareAddresses(const void *a, const void *b) {
+  return ((uintptr_t)a > (uintptr_t)b) - ((uintptr_t)a < (uintptr_t)b);
+}
 
 /* A few that were freed wait to be used again, since new pages cost as much as a pass over them. They are all
  * given back before any new one is mapped, so they hardly raise the peak. */
@@ -83,6 +92,7 @@ static PetscErrorCode Allocate(size_t size, PetscBool clear, PETSC_UNUSED int li
   if (size >= HUGE_PAGE && !*memory) *memory = Map(size);
   else if (size && size < HUGE_PAGE && posix_memalign(memory, CACHE_LINE, size) == 0 && clear)
     memset(*memory, 0, size);
+  if (tracks && *memory && size < HUGE_PAGE) tsearch(*memory, &small_arrays, CompareAddresses);
   PetscCheck(*memory || !size, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
   return PETSC_SUCCESS;
 }
@@ -91,6 +101,7 @@ static PetscErrorCode Release(void *memory, PETSC_UNUSED int line, PETSC_UNUSED 
                               PETSC_UNUSED const char *file) {
   Mapping **link = Find(memory), *mapping = *link;
 
+  if (!mapping) tdelete(memory, &small_arrays, CompareAddresses);
   if (!mapping) return free(memory), PETSC_SUCCESS;
   *link = mapping->next;
   Unmap(&spare[MOST_SPARE - 1]);
@@ -111,6 +122,14 @@ static PetscErrorCode Reallocate(size_t size, int line, const char *function, co
   PetscCall(Allocate(size, PETSC_FALSE, line, function, file, memory));
   if (old && size) memcpy(*memory, old, PetscMin(size, mapping ? mapping->size : malloc_usable_size(old)));
   return Release(old, line, function, file);
+}
+
+void TrackMemory(void) { tracks = true; }
+
+void ReclaimMemory(void) {
+  for (int i = 0; i < MOST_SPARE; i++) Unmap(&spare[i]);
+  for (Mapping *mapping; (mapping = mappings); Unmap(&mapping)) mappings = mapping->next;
+  while (small_arrays) (void)Release(*(void **)small_arrays, 0, NULL, NULL);
 }
 
 PetscErrorCode UseLargePages(void) {
