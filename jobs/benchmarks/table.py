@@ -29,6 +29,7 @@ CASES: dict[str, Case] = {
     "answer": imported("real", "answer"),
     "periodic": own.periodic,
     "open": own.open_borders,
+    "python": imported("python_call", "against_the_command"),
     "cuqipy": imported("cuqipy_peer", "cuqipy"),
     "nifty": imported("nifty_peer", "against_nifty"),
     "plain": own.plain,

@@ -5,7 +5,9 @@ import re
 import subprocess
 import sys
 
-from program import ENVIRONMENT, PROGRAM, ROOT, summary
+import pytest
+from program import PROGRAM, ROOT, summary
+from scripts import WITH_PACKAGE, script
 
 INTERPRETERS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
 
@@ -13,7 +15,7 @@ INTERPRETERS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
 def follow(page):
     """Runs a page's commands, and returns what they printed."""
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.S | re.M)
-    environment = ENVIRONMENT | {"PATH": f"{PROGRAM.parent}{os.pathsep}{os.environ['PATH']}"}
+    environment = WITH_PACKAGE | {"PATH": f"{PROGRAM.parent}{os.pathsep}{os.environ['PATH']}"}
     printed = ""
     for language, text in blocks:
         words = [*INTERPRETERS[language], text]
@@ -36,6 +38,18 @@ def test_the_tutorial_of_maps():
     (warning,) = summary("first")["warnings"]
     assert "Try --transform log" in warning
     assert summary("lead")["converged"] and not summary("lead")["warnings"]
+
+
+@pytest.mark.parametrize("example", ["frames_to_image", "table_to_map", "tomography"])
+def test_the_python_examples(example):
+    done = script((ROOT / f"docs/examples/{example}.py").read_text())
+    assert float(re.search(r"intervals hold ([\d.]+)% of the (truth|hidden)", done.stdout)[1]) > 96
+    assert "Warning" not in done.stdout + done.stderr
+
+
+def test_the_readmes_python():
+    (text,) = re.findall(r"^```python\n(.*?)^```", (ROOT / "README.md").read_text(), re.S | re.M)
+    assert len(text.splitlines()) == 5 and script(text).stdout.startswith("(128, 128) ")
 
 
 def anchors(page):

@@ -85,7 +85,8 @@ def test_an_array_is_copied_once_each_way():
     frames = np.ma.masked_greater(np.random.default_rng(0).random((256, 256, 16), np.float32).T, 0.9999)
     tracemalloc.start()
     result = pofield.sr(frames, factor=1, shifts=np.zeros((16, 2)), boundary="periodic", sweeps=2)
-    assert tracemalloc.get_traced_memory()[1] < sum(a.nbytes for a in result.arrays.values()) + result.mean.nbytes
+    peak = tracemalloc.get_traced_memory()[1]
+    assert peak < sum(array.nbytes for array in result.arrays.values()) + result.mean.nbytes
     """
     script(text)
 

@@ -17,7 +17,8 @@ class Slab:
     """This rank's own part of an input, for a call with `comm`.
 
     The parts are joined along `axis` in the order of the ranks, and any may be empty. So
-    `Slab(frames[:, a:b], axis=1)` gives some rows of every frame. Tables, matrices and operators are split by rows.
+    `Slab(frames[:, a:b], axis=1)` gives some rows of every frame. Tables, matrices and operators are split
+    by rows.
     """
 
     values: Any

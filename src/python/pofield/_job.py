@@ -90,12 +90,10 @@ class Job:
         """Collective."""
         contents = json.loads(library.ListResults(job))
         shapes, arrays, summary = contents["arrays"], {}, ctypes.c_char_p()
-        rows = self.team.share(shapes["mean"][0])
         for name, shape in reversed(shapes.items()):
             axis = slab_axis(name, shapes) if self.in_slabs else None
-            wanted = (
-                Portion(0, 0, shape[0]) if axis is None else Portion(axis, rows.start, rows.stop - rows.start)
-            )
+            own = slice(0, shape[0]) if axis is None else self.team.share(shape[axis])
+            wanted = Portion(axis or 0, own.start, own.stop - own.start)
             arrays[name] = np.empty([*shape[: wanted.axis], wanted.count, *shape[wanted.axis + 1 :]])
             library.TakeResult(job, name.encode(), wanted, arrays[name].ctypes.data)
         for name in contents["traces"]:
@@ -104,7 +102,7 @@ class Job:
             arrays[f"chains/{name}"] = _native.view(values, lengths[: 3 if lengths[2] > 1 else 2]).copy()
         library.PofJobGetSummary(job, summary)
         result = Result(json.loads(summary.value or b""), contents["settings"], arrays)
-        result.rows = rows if self.in_slabs else None
+        result.rows = self.team.share(shapes["mean"][0]) if self.in_slabs else None
         return result
 
     def give_and_run(self, job: ctypes.c_void_p, session: Session) -> Ending:

@@ -21,12 +21,13 @@ _PREDICTED = ("mean", "std", "predictive_std")
 
 
 def slab_axis(name: str, shapes: Mapping[str, Sequence[int]]) -> int | None:
-    """The axis along which the ranks share an array: the field's first, in those that lie on its grid."""
-    if name == "samples":
-        return 1
-    grid = list(shapes["mean"][:2])
-    on_grid = name in ("mean", "std") or (len(grid) == 2 and list(shapes[name][:2]) == grid)
-    return 0 if on_grid and not name.startswith("chains/") else None
+    """The axis of rows along which the ranks share a field, or a stack of fields or of frames."""
+    shape, grid = list(shapes[name]), list(shapes["mean"][:2])
+    if name.startswith("chains/"):
+        return None
+    if name in ("mean", "std") or (name != "samples" and len(grid) == 2 and shape[:2] == grid):
+        return 0
+    return 1 if name == "samples" or len(shape) > 2 else None
 
 
 class _Arrays:
@@ -81,8 +82,8 @@ class Result(_Arrays):
             raise ValueError(f"{folder}/result.h5 is damaged: it has no mean")
         rows = team and team.share(file.shapes["mean"][0])
         for name, runs in indices.items():
-            if rows and (axis := slab_axis(name, file.shapes)) is not None:
-                runs[axis] = runs[axis][rows]
+            if team and (axis := slab_axis(name, file.shapes)) is not None:
+                runs[axis] = runs[axis][team.share(len(runs[axis]))]
         result = cls(
             json.loads(Path(folder, "summary.json").read_bytes()), file.settings, StoredArrays(file, indices)
         )
@@ -199,7 +200,9 @@ class Result(_Arrays):
         lines += summary.get("model_lines", [])
         for name, figures in summary.items():
             if isinstance(figures, dict) and "rhat" in figures and isinstance(figures.get("sd"), float):
-                lines.append(f"{name} = {figures['mean']:.4g} +- {figures['sd']:.2g}")
+                lines.append(
+                    f"{name.removesuffix('_diagnostics')} = {figures['mean']:.4g} +- {figures['sd']:.2g}"
+                )
         return "\n  ".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
