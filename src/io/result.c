@@ -285,7 +285,7 @@ PetscErrorCode ResultWrite(Result *result) {
   CallTogether(result->comm, RankIn(result->comm) > 0
                                  ? PETSC_SUCCESS
                                  : SummaryAddTraces(result->summary, outputs->trace_count, outputs->traces,
-                                                    GibbsBurnIn(result->gibbs)));
+                                                    GibbsBurnIn(result->gibbs), result->folder));
   if (!result->folder) PetscFunctionReturn(FillInMemory(result));
   const Path checkpoint = PathIn(result->folder, "checkpoint.h5");
   outputs->file = PathIn(result->folder, "result.h5");

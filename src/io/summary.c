@@ -99,7 +99,8 @@ static PetscErrorCode AddParameter(json_t *summary, const Trace *trace, int64_t 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SummaryAddTraces(json_t *summary, int count, const Trace traces[], int64_t burn_in) {
+PetscErrorCode SummaryAddTraces(json_t *summary, int count, const Trace traces[], int64_t burn_in,
+                                bool resumable) {
   const int64_t sweeps = traces[0].shape[1], kept = traces[0].shape[0] * (sweeps - burn_in);
   Worst worst = {.ess = (double)kept, .rhat = 1, .ess_name = "the field"};
 
@@ -120,16 +121,16 @@ PetscErrorCode SummaryAddTraces(json_t *summary, int count, const Trace traces[]
   const long long advice =
       llround(ceil((double)sweeps * fmax(2, 2.5 * ENOUGH_SAMPLES / worst.ess) / 100)) * 100;
   const bool judged = json_object_get(summary, "stopping");
+  const char *remedy = resumable ? "Add " SETTING("resume") : "Run it again with";
   if (!judged && worst.ess < ENOUGH_SAMPLES)
-    SummaryWarn(summary,
-                "The chain is too short: %s has about %.0f effective sample%s. Add " SETTING(
-                    "resume") " " SETTING("sweeps") " %lld.",
-                worst.ess_name, fmax(worst.ess, 1), worst.ess < 1.5 ? "" : "s", advice);
+    SummaryWarn(
+        summary,
+        "The chain is too short: %s has about %.0f effective sample%s. %s " SETTING("sweeps") " %lld.",
+        worst.ess_name, fmax(worst.ess, 1), worst.ess < 1.5 ? "" : "s", remedy, advice);
   else if (!judged && worst.rhat > GREATEST_RHAT)
     SummaryWarn(summary,
-                "The chain has not converged: %s has an R-hat of %.2f. Add " SETTING("resume") " " SETTING(
-                    "sweeps") " %lld.",
-                worst.rhat_name, worst.rhat, advice);
+                "The chain has not converged: %s has an R-hat of %.2f. %s " SETTING("sweeps") " %lld.",
+                worst.rhat_name, worst.rhat, remedy, advice);
   json_object_set_new(summary, "converged",
                       json_boolean(json_array_size(json_object_get(summary, "warnings")) == 0));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,7 +18,8 @@ double TraceMean(const Trace *trace, int64_t burn_in);
 
 /* Adds the mean, sd, ess and rhat of each parameter, the cost of CG, and the warnings that they call for. A
  * summary that has a "stopping" has had the chains' length judged already, and more strictly. */
-PetscErrorCode SummaryAddTraces(json_t *summary, int count, const Trace traces[], int64_t burn_in);
+PetscErrorCode SummaryAddTraces(json_t *summary, int count, const Trace traces[], int64_t burn_in,
+                                bool resumable);
 
 void SummaryWarn(json_t *summary, const char *format, ...) __attribute__((format(printf, 2, 3)));
 

@@ -82,7 +82,7 @@ PetscErrorCode SamplingWriteOutputs(Sampling *run) {
   SetInteger(result.summary, "resumed_from", run->resumed_from);
   AddTimes(run, result.summary);
   json_array_append_new(json_object_get(result.summary, "sampled"), json_string("field"));
-  if (run->stops_itself) PrecisionsDescribe(&run->precisions, run->sweeps, result.summary);
+  if (run->stops_itself) PrecisionsDescribe(&run->precisions, run->sweeps, result.folder, result.summary);
   PetscCall(ResultWrite(&result));
   double peak = HostPeakMemory();
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_DOUBLE, MPI_MAX, result.comm));

@@ -194,7 +194,7 @@ void PrecisionsView(const Precisions *precisions, char text[], size_t size) {
     snprintf(text + length, size - length, ", ESS %.0f", precisions->ess);
 }
 
-void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, json_t *summary) {
+void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, bool resumable, json_t *summary) {
   char *faults = NULL;
   size_t size;
 
@@ -223,6 +223,7 @@ void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, json_t *su
               " sweeps before it had converged%s. %s with a greater " SETTING("max-sweeps") ".",
               sweeps, faults,
               precisions->drifted ? "It was still drifting when burn-in ended, so start again"
-                                  : "Go on by " SETTING("resume"));
+              : resumable         ? "Go on by " SETTING("resume")
+                                  : "Run it again");
   free(faults);
 }

@@ -49,4 +49,4 @@ PetscErrorCode MeasurePrecisions(ChainSet chains, Precisions *precisions);
 
 /* A few words for a line of progress; and the summary's "stopping", with a warning if it was not reached. */
 void PrecisionsView(const Precisions *precisions, char text[], size_t size);
-void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, json_t *summary);
+void PrecisionsDescribe(const Precisions *precisions, int64_t sweeps, bool resumable, json_t *summary);

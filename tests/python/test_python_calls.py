@@ -163,7 +163,7 @@ def test_tables_give_the_map_of_their_file(survey):
     assert "std" not in sites
 
     forms = [points.convert_dtypes(), points.to_records(), points.to_dict("list"), Table.from_pandas(points)]
-    for form in forms:
+    for form in [*forms, fits.BinTableHDU(forms[-1])]:
         given = pofield.field(points=form, at=dict(sites), **options).predictions
         np.testing.assert_allclose(given["mean"], written["mean"])
 

@@ -19,8 +19,9 @@ FREE = {"size": (9, 11), "range": 4, "sweeps": 12}
 def test_warnings_are_listed_and_raised_at_the_callers_line():
     with pytest.warns(pofield.RunWarning) as heard:
         result = pofield.field(**FREE, accept=False)
-    assert [str(warning.message) for warning in heard] == result.warnings == result.summary["warnings"]
-    assert heard[0].filename == __file__ and "With `accept` off" in repr(result)
+    assert sorted(str(warning.message) for warning in heard) == sorted(result.warnings)
+    assert {warning.filename for warning in heard} == {__file__} and "With `accept` off" in repr(result)
+    assert "Run it again with `sweeps` 100." in result.warnings[0]  # there is no checkpoint to resume
 
 
 def test_a_result_in_memory_is_saved_with_the_report_of_a_folder():
@@ -32,7 +33,7 @@ def test_a_result_in_memory_is_saved_with_the_report_of_a_folder():
         html.unescape(re.search(r'srcdoc="([^"<]*)"></iframe>$', result._repr_html_())[1]) == result.report()
     )
 
-    for number, original in enumerate([result, stored, pickle.loads(pickle.dumps(result))]):
+    for number, original in enumerate([result, stored, *pickle.loads(pickle.dumps([result, stored]))]):
         original.save(f"saved{number}")
         again = pofield.open(f"saved{number}")
         assert again.summary == original.summary and again.arrays.keys() == original.arrays.keys()

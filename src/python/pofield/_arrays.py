@@ -75,6 +75,13 @@ def as_values(name: str, value: object) -> Values:
     return Values(data, mask)
 
 
+def as_table(value: Any) -> Any:
+    """The table within a FITS HDU, or the variables of an xarray data set, with its coordinates."""
+    if isinstance(value, Mapping):
+        return getattr(value, "variables", value)
+    return value.data if type(value).__name__.endswith("TableHDU") else value
+
+
 def column_names(table: Any) -> list[Any] | None:
     """Those of a data frame, an astropy table, a structured array or a dict. Anything else has none."""
     if isinstance(table, Mapping):

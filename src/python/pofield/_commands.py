@@ -155,13 +155,11 @@ def simulate(
         options["out"] = os.path.join(team.allgather(temporary)[0], "simulation")
     try:
         Job(command, chain(_inputs("`scene`", scene), settings(command, options)), team).run()
-        simulation = Simulation(os.fsdecode(options["out"]), kind == "scatter", temporary)
+        return team.together(lambda: Simulation(os.fsdecode(options["out"]), kind == "scatter", temporary))
     except BaseException:
         if temporary:
-            shutil.rmtree(temporary)
+            shutil.rmtree(temporary, ignore_errors=True)
         raise
-    team.allgather(None)  # rank 0 keeps the file until all have opened it
-    return simulation
 
 
 def open(folder: str | os.PathLike[str]) -> Result:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pofield._arrays import Values, as_columns, as_values, column_names
+from pofield._arrays import Values, as_columns, as_table, as_values, column_names
 from pofield._native import Doubles, Portion, Product, Session, Team, integers, library, view
 
 
@@ -197,8 +197,8 @@ def as_input(setting: str, title: str, value: Any, form: str = "array") -> Input
         return Sparse(setting, title, value, axis)
     if form == "matrix" and hasattr(value, "matvec"):
         return Operator(setting, title, value, axis)
-    if form == "table" and (names := column_names(value)) is not None:
-        return Table(setting, title, value, names, axis)
+    if form == "table" and (names := column_names(as_table(value))) is not None:
+        return Table(setting, title, as_table(value), names, axis)
     values = as_values(title, value)
     if form == "vector" and values.data.ndim == 1 and axis in (None, 0):
         values = values.at(np.s_[:, None])  # of a column, a rank fetches only its own rows

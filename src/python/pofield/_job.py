@@ -2,10 +2,13 @@
 
 import ctypes
 import enum
+import inspect
 import json
 import os
+import traceback
 import warnings
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -46,16 +49,10 @@ def team_of(comm: Communicator | None) -> Team:
 
 def _agree(team: Team, wanted: Iterable[Setting]) -> list[Setting]:
     """Collective. Makes the settings, so that what one rank refuses, all do."""
-    try:
-        settings = list(wanted)
-        own: Any = [it if isinstance(it, Word) else it.outline(team) for it in settings]
-    except Exception as error:
-        team.allgather(str(error))
-        raise
-    everyone = team.allgather(own)
-    for rank, theirs in enumerate(everyone):
-        if isinstance(theirs, str):
-            raise ValueError(f"on rank {rank}, {theirs}")
+    settings = team.together(lambda: list(wanted))
+    everyone: list[Any] = team.allgather(
+        [it if isinstance(it, Word) else it.outline(team) for it in settings]
+    )
     if len({tuple(it if isinstance(it, Word) else None for it in theirs) for theirs in everyone}) > 1:
         raise ValueError("the ranks differ in their options; give every rank the same")
     for index, setting in enumerate(settings):
@@ -75,12 +72,23 @@ class Job:
         self.line = ProgressLine(at_once=bool(progress)) if shown else None
         self.listener = progress if callable(progress) else self.line
         self.sweep = 0
+        self.warned: set[str] = set()
         self.plan: str | None = None
+
+    def warn(self, text: str) -> None:
+        """Once, from one rank, and at the line of the user's call."""
+        if self.team.rank == 0 and text not in self.warned:
+            self.warned.add(text)
+            frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+            ours = takewhile(lambda frame: frame.f_globals.get("__package__") == __package__, frames)
+            warnings.warn(text, RunWarning, stacklevel=1 + sum(1 for _ in ours))
 
     def hear(self, event: int, text: bytes | None, sweep: int, sweeps: int) -> None:
         said = (text or b"").decode(errors="replace")
         if event == Event.PLAN:
             self.plan = said
+        if event == Event.WARNING:
+            self.warn(said)
         if event == Event.SWEEP:
             self.sweep = sweep
         if event in (Event.STAGE, Event.SWEEP) and self.listener:
@@ -150,8 +158,8 @@ class Job:
         return result
 
     def sample(self) -> Result:
-        result = self.run() or Result._open(self.words["out"], self.team if self.in_slabs else None)
-        self.team.allgather(None)  # no rank moves the folder before all have opened it
-        for warning in result.warnings if self.team.rank == 0 else []:
-            warnings.warn(warning, RunWarning, stacklevel=4)
+        slabs = self.team if self.in_slabs else None
+        result = self.team.together(lambda: self.run() or Result._open(self.words["out"], slabs))
+        for text in result.warnings:
+            self.warn(text)
         return result

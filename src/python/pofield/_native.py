@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_int64, c_void_p
 from importlib import resources
 from types import FrameType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Doubles = NDArray[np.float64]
+Value = TypeVar("Value")
 
 
 class Communicator(Protocol):
@@ -44,6 +45,18 @@ class Team(NamedTuple):
 
     def allgather(self, value: Any) -> list[Any]:
         return self.comm.allgather(value) if self.comm is not None else [value]
+
+    def together(self, work: Callable[[], Value]) -> Value:
+        """Collective. Does some work, and if that fails on any rank, raises on all."""
+        try:
+            value = work()
+        except BaseException as error:
+            self.allgather(str(error) or repr(error))
+            raise
+        for rank, fault in enumerate(self.allgather(None)):
+            if fault:
+                raise ValueError(f"on rank {rank}, {fault}")
+        return value
 
     def share(self, length: int) -> slice:
         """This rank's even share of an axis."""
@@ -99,7 +112,8 @@ def _load() -> Any:
         loaded: Any = ctypes.CDLL(str(package / "libbinding.so"))
     except OSError as error:
         raise ImportError(
-            f"pofield cannot load a library: {error}. On Debian or Ubuntu, install what it needs with: "
+            f"pofield cannot load a library: {error}. A wheel needs the system that it was built on. "
+            "On Debian or Ubuntu, install the libraries with: "
             f"sudo apt-get install {(package / 'packages.txt').read_text().strip()}"
         ) from None
     for name, arguments in _FALLIBLE.items():

@@ -101,7 +101,7 @@ def _setting(option: Option, title: str, value: Any) -> Setting:
 def settings(command: str, keywords: Mapping[str, Any]) -> Iterator[Setting]:
     """The program is left to judge each value, and to name the option nearest to a misspelt one."""
     for keyword, value in sorted(keywords.items()):
-        option, title = OPTIONS[command].get(keyword), f"`{keyword}`"
+        option, title = OPTIONS[command].get(keyword.replace("-", "_")), f"`{keyword}`"
         if option is None:
             yield Word(keyword.replace("_", "-"), b"on")
         elif value is None:

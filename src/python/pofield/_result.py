@@ -209,7 +209,7 @@ class Result(_Arrays):
 class Simulation(_Arrays, os.PathLike[str]):
     """Simulated data: `frames` and `truth` with their `shifts` or `patterns`, or the `readings` of `scatter`.
 
-    It stands for its file too. A call that is given it takes the model from that file, and scores the result
+    It stands for its file too. `sr` and `sim` take their model from that file, and score the result
     against the truth. A file that `out` did not name is deleted with this object.
     """
 

@@ -35,9 +35,12 @@ class File:
             library.StoredOpen(os.fsencode(path), folder, handle, contents)
             self.close = weakref.finalize(self, _close, handle.value)
             listed = json.loads(contents.value or b"")
-        self.path, self.handle = path, handle.value
+        self.path, self.folder, self.handle = os.path.abspath(path), folder, handle.value
         self.settings: dict[str, Any] = listed["settings"] or {}
         self.shapes: dict[str, list[int]] = listed["arrays"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return File, (self.path, self.folder)
 
     def read(self, name: str, indices: list[range]) -> Doubles:
         rising = [run if run.step > 0 else run[::-1] for run in indices]
