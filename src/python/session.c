@@ -32,14 +32,16 @@ static json_t *VariableNames(void) {
   return names;
 }
 
-/* A lone process starts no daemon, which Ctrl-C would kill. It also forgets the variables that MPI sets,
- * which would stop the script from launching an MPI program of its own. */
+/* A lone process starts no daemon, which Ctrl-C would kill. It makes no session folder, since all such
+ * processes would share one, and each would remove it as it ends. It also forgets the variables that MPI
+ * sets, which would stop the script from launching an MPI program of its own. */
 static void StartMpi(void) {
   json_t *before = VariableNames(), *unused;
   const char *name;
   int level;
 
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  if (!getenv("PMIX_RANK") && !getenv("PMI_RANK")) setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
   MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &level);
   atexit(EndMpi); /* which comes after Python's own end, and so after petsc4py's */
   json_t *after = VariableNames();

@@ -1,5 +1,6 @@
 """The package as a guest in a process: signals, memory, threads, ranks and the other libraries there."""
 
+import os
 import signal
 import subprocess
 
@@ -103,6 +104,22 @@ def test_threads_and_child_programs():
     assert np.allclose(pofield.open("pofield-out").mean, means[0])
     """
     script(text)
+
+
+def test_a_pool_of_processes_shares_no_session_folder():
+    text = """
+    import glob, multiprocessing, pofield
+    def draw(seed):
+        mean = pofield.field(size=(8, 8), range=2.5, sweeps=20, seed=seed).mean
+        assert not glob.glob("ompi*")
+        return mean
+    if __name__ == "__main__":
+        for start in ("fork", "spawn", "fork"):  # the last inherits a running MPI
+            with multiprocessing.get_context(start).Pool(2) as pool:
+                means = pool.map(draw, range(4))
+            assert np.array_equal(means[3], draw(3))
+    """
+    script(text, OMPI_MCA_orte_tmpdir_base=os.getcwd())
 
 
 @pytest.mark.parametrize("first", ["pofield", "petsc4py"])
