@@ -14,6 +14,9 @@ POF_EXPORT PetscErrorCode SessionBegin(const int *handle);
 POF_EXPORT void SessionEnd(void);
 MPI_Comm SessionComm(void);
 
+/* Gives the thread its caller's locale, for a callback, and at the next call takes it back. */
+void SessionSwapLocale(void);
+
 typedef enum { FAULT_OF_INPUT, FAULT_OF_MEMORY, FAULT_OF_FILES, FAULT_OTHER } Fault;
 
 /* The kind of an error that a function here has returned, and its message. */
@@ -30,6 +33,9 @@ const char *Reply(json_t *json);
 /* The version, and each command's summary and options, as JSON. It needs no session. */
 POF_EXPORT const char *DescribeCommands(void);
 
+/* The order in which a job takes its files. It needs no session. */
+POF_EXPORT int CompareFileNames(const char *a, const char *b);
+
 /* Returns whether to stop. */
 typedef bool (*Observer)(int kind, const char *text, int64_t sweep, int64_t sweeps);
 
@@ -42,7 +48,8 @@ POF_EXPORT PetscErrorCode BindJob(const char *command, Observer observer, PofJob
  * need be, and then publishes them. */
 POF_EXPORT PetscErrorCode BindArray(PofJob job, const char *name, int axes, const int64_t shape[],
                                     const Portion *own, double **values);
-POF_EXPORT PetscErrorCode BindHeading(PofJob job, int column, const char *name, bool text);
+POF_EXPORT PetscErrorCode BindHeading(PofJob job, int column, const char *name, bool has_numbers,
+                                      int64_t text_line, const char *text);
 POF_EXPORT PetscErrorCode BindSparse(PofJob job, int64_t rows, int64_t columns);
 POF_EXPORT PetscErrorCode BindPublish(PofJob job, const char *name);
 

@@ -1,4 +1,5 @@
 /* Making a job and giving it its inputs, in calls that need no structure of PETSc's. */
+#include "io/formats/text.h"
 #include "python/binding.h"
 
 static const Command *const commands[] = {
@@ -36,9 +37,13 @@ const char *DescribeCommands(void) {
   return Reply(json_pack("{s:s, s:o}", "version", POFIELD_VERSION, "options", all));
 }
 
+int CompareFileNames(const char *a, const char *b) { return TextCompareNaturally(a, b); }
+
 static PetscErrorCode Observe(void *observer, const PofJobEvent *event, PetscBool *stop) {
+  SessionSwapLocale();
   *stop =
       ((Observer)observer)(event->kind, event->text, event->sweep, event->sweeps) ? PETSC_TRUE : PETSC_FALSE;
+  SessionSwapLocale();
   return PETSC_SUCCESS;
 }
 
@@ -62,13 +67,16 @@ PetscErrorCode BindArray(PofJob job, const char *name, int axes, const int64_t s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BindHeading(PofJob job, int column, const char *name, bool text) {
+PetscErrorCode BindHeading(PofJob job, int column, const char *name, bool has_numbers, int64_t text_line,
+                           const char *text) {
   Distributed *table = job->arrays;
 
   PetscFunctionBegin;
   if (!table->headings) PetscCall(PetscCalloc1(table->shape[1], &table->headings));
-  PetscCall(PetscStrncpy(table->headings[column].name, name, sizeof table->headings->name));
-  table->headings[column].text = text;
+  Heading *heading = &table->headings[column];
+  heading->has_numbers = has_numbers, heading->text_line = text_line;
+  PetscCall(PetscStrncpy(heading->name, name, sizeof heading->name));
+  PetscCall(PetscStrncpy(heading->text, text, sizeof heading->text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,8 +90,10 @@ PetscErrorCode BindPublish(PofJob job, const char *name) { return JobPublishArra
 /* The package keeps the exception, and raises that in place of this refusal on the rank that has it. */
 static PetscErrorCode Apply(void *product, bool transposed, const double in[], double out[]) {
   PetscFunctionBegin;
-  Require(((Product)product)(transposed, in, out), "an operator raised an exception on rank %d",
-          RankIn(SessionComm()));
+  SessionSwapLocale();
+  const bool done = ((Product)product)(transposed, in, out);
+  SessionSwapLocale();
+  Require(done, "an operator raised an exception on rank %d", RankIn(SessionComm()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -106,6 +106,8 @@ void SessionEnd(void) {
 
 MPI_Comm SessionComm(void) { return session.comm; }
 
+void SessionSwapLocale(void) { session.locale = uselocale(session.locale); }
+
 Fault SessionGetFault(PetscErrorCode code, const char **message) {
   const bool of_files = code == PETSC_ERR_FILE_OPEN || code == PETSC_ERR_FILE_READ ||
                         code == PETSC_ERR_FILE_WRITE || code == PETSC_ERR_FILE_UNEXPECTED;

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pandas
 import pytest
+import xarray
 from astropy import units
 from astropy.io import fits
 from astropy.nddata import CCDData
@@ -171,12 +172,54 @@ def test_tables_give_the_map_of_their_file(survey):
     pandas.testing.assert_frame_equal(pandas.read_csv("mine/predictions.csv"), written.reset_index(drop=True))
 
 
+def test_coordinates_name_a_tables_columns(survey):
+    points, options = survey[["Easting", "Northing", "zinc"]], {"sweeps": 4, "size": (9, 7)}
+    expected = pofield.field(points=points, at=points, **options).predictions["mean"]
+    swapped = points.set_axis(["y", "x", "zinc"], axis=1).assign(when=pandas.Timestamp(0, tz="UTC"))
+    for table, names in (swapped, ("y", "x")), (pandas.DataFrame(points.values), (0, 1)):
+        given = pofield.field(points=table, at=table, coordinates=names, **options)
+        np.testing.assert_allclose(given.predictions["mean"], expected)
+    plain = pofield.field(points=points.values[:, [1, 0, 2]], coordinates=(1, 2), **options)
+    assert any("columns are y, x, whatever `coordinates` says" in text for text in plain.warnings)
+
+
+def test_a_data_set_on_a_grid_has_a_row_for_each_point(survey):
+    grid = xarray.Dataset(coords={"y": [100.0, 500, 900], "x": [200.0, 400, 800], "spatial_ref": 0})
+    y, x = np.meshgrid(grid.y, grid.x, indexing="ij")
+    points, options = survey[["Easting", "Northing", "zinc"]], {"sweeps": 4, "size": (9, 7)}
+    along_sites = xarray.Dataset({name: ("obs", column) for name, column in points.items()})
+    np.testing.assert_allclose(
+        pofield.field(points=along_sites, at=grid, **options).predictions["mean"],
+        pofield.field(points=points, at={"x": x.ravel(), "y": y.ravel()}, **options).predictions["mean"],
+    )
+
+
+def test_the_names_of_a_table_of_shifts_set_its_order(burst):
+    dy, dx = burst.shifts.T
+    table = pandas.DataFrame({"file": list("abcd"), "dX (px)": dx, "dy": dy})
+    expected = pofield.sr(burst.frames, shifts=burst.shifts, **BASIC)
+    for given in table, pandas.DataFrame(burst.shifts):
+        np.testing.assert_array_equal(pofield.sr(burst.frames, shifts=given, **BASIC).mean, expected.mean)
+
+
+def test_what_a_shell_would_do_for_the_command(burst, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    for number, frame in enumerate(burst.frames):
+        np.save(f"f{number}.npy", frame)
+    result = pofield.sr("~/f[0-2].npy", out="~/out", overwrite=1, mask=[], **BASIC)
+    assert len(result.shifts) == 3 and result.folder == Path.cwd() / "out"
+
+
 def test_a_raster_with_gaps():
     image = np.ma.masked_greater(np.add.outer(np.sin(np.arange(19) / 3), np.cos(np.arange(23) / 4)), 1.5)
     np.save("map.npy", image.filled(np.nan))
     run("field map.npy --range 9x7 --noise 0.1 --sweeps 9 --keep-every 2 --out out")
     assert_same(pofield.field(image, range=(9, 7), noise=np.float64(0.1), sweeps=9, keep_every=2), "out")
     assert read("out", "samples").shape == (4, 19, 23)
+
+
+def censored(table):
+    return table.assign(zinc=table.zinc.astype(object).mask(table.index == 9, "<0.5"))
 
 
 REFUSALS = [
@@ -199,7 +242,17 @@ REFUSALS = [
     (lambda f, t: pofield.sr(f, comm=0), "`comm` must be"),
     (lambda f, t: pofield.sr(pofield.Slab(f, axis=3)), "Slab along axis 3"),
     (lambda f, t: pofield.field(points=t), '"zinc", "mean"'),
-    (lambda f, t: pofield.field(points=t, column="well"), 'column "well" holds something other than numbers'),
+    (lambda f, t: pofield.field(points=t, column="well"), 'line 1: "W0" is not a number, in column "well"'),
+    (lambda f, t: pofield.field(points=censored(t)), 'coordinates ("zinc", "mean")'),
+    (lambda f, t: pofield.field(points=censored(t), column="zinc"), 'line 10: "<0.5" is not a number'),
+    (lambda f, t: pofield.field(t), "give a table as `points`"),
+    (lambda f, t: pofield.sr(f, shifts={"dx": [0, "a", 0, 0], "dy": [0] * 4}), '"a" is not a number'),
+    (lambda f, t: pofield.sr(["a.npy", f[0]]), "mixes paths with arrays"),
+    (lambda f, t: pofield.sr(["f10.npy", "f2.npy"], shifts=np.zeros((2, 2))), "natural order"),
+    (lambda f, t: pofield.sr(fits.HDUList([fits.PrimaryHDU(f)])), "whole FITS file"),
+    (lambda f, t: pofield.sr(f, out=False), "`out` takes a path"),
+    (lambda f, t: pofield.sample(pofield.Term(precision=np.ones(3))), "takes a number or a text"),
+    (lambda f, t: pofield.sample(pofield.Term(weights=2)), "give that as the precision"),
     (lambda f, t: pofield.field(points={"x": [1, 2], "y": [1]}), "`points` has columns of unequal length"),
     (lambda f, t: pofield.simulate(kind="field"), "`kind` field"),
     (lambda f, t: pofield.simulate(size=(15, 16)), "not a multiple of the factor"),

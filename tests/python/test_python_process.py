@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from program import PROGRAM, read, run
+from program import PROGRAM, read, run, summary
 from scripts import WITH_PACKAGE, launch, script
 
 
@@ -32,6 +32,49 @@ def test_ctrl_c_stops_after_a_sweep_and_the_run_resumes():
         assert process.stdout.readline() == b"going\n"
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 0
+
+
+def test_a_second_ctrl_c_ends_an_operator_that_is_stuck():
+    text = """
+    import signal, threading, time, pofield, pytest
+    from scipy.sparse.linalg import LinearOperator
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    def stuck(x):
+        signal.raise_signal(signal.SIGINT)
+        threading.Timer(0.05, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
+        time.sleep(1000)
+    with pytest.raises(KeyboardInterrupt):
+        pofield.sample(pofield.Term(LinearOperator((3, 3), stuck, stuck, dtype=float)))
+    """
+    script(text)
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGUSR1"])
+def test_a_schedulers_signal_leaves_a_checkpoint(name):
+    text = f"""
+    import signal, pofield
+    def tell(progress):
+        if progress.sweep == 3:
+            signal.raise_signal(signal.{name})
+    pofield.field(size=(8, 8), range=3, sweeps=9, out="out", progress=tell)
+    """
+    script(text, status=75)
+    run("field --size 8x8 --range 3 --sweeps 9 --out out --resume")
+    assert summary("out")["resumed_from"] == 3
+
+
+def test_callbacks_have_the_callers_locale():
+    text = """
+    import locale, pofield
+    from scipy.sparse.linalg import LinearOperator
+    seen = set()
+    def look(x):
+        seen.add(locale.nl_langinfo(locale.CODESET))
+        return x
+    pofield.sample(pofield.Term(LinearOperator((3, 3), look, look, dtype=float)), sweeps=2, progress=look)
+    assert seen == {"UTF-8"}
+    """
+    script(text, LC_ALL="C.UTF-8")
 
 
 def test_a_hundred_calls_leak_nothing():
@@ -108,16 +151,22 @@ def test_threads_and_child_programs():
 
 def test_a_pool_of_processes_shares_no_session_folder():
     text = """
-    import glob, multiprocessing, pofield
+    import glob, multiprocessing, pofield, pytest
+    from concurrent.futures import ThreadPoolExecutor
     def draw(seed):
-        mean = pofield.field(size=(8, 8), range=2.5, sweeps=20, seed=seed).mean
+        made = pofield.simulate(size=(8, 8), seed=seed)
         assert not glob.glob("ompi*")
-        return mean
+        return made
+    def fork_from_another_thread(progress):
+        if progress.sweep == 1:
+            with ThreadPoolExecutor(1).submit(multiprocessing.get_context("fork").Pool, 1).result() as pool:
+                pytest.raises(RuntimeError, pool.apply, draw, [0]).match("forked while another thread")
     if __name__ == "__main__":
         for start in ("fork", "spawn", "fork"):  # the last inherits a running MPI
             with multiprocessing.get_context(start).Pool(2) as pool:
-                means = pool.map(draw, range(4))
-            assert np.array_equal(means[3], draw(3))
+                made = pool.map(draw, range(4))
+            assert np.array_equal(made[3].frames, draw(3).frames)
+        pofield.sr(made[3], sweeps=2, progress=fork_from_another_thread)
     """
     script(text, OMPI_MCA_orte_tmpdir_base=os.getcwd())
 
@@ -179,7 +228,7 @@ def test_slabs_give_the_commands_chain(ranks):
         frames, shifts = file["frames"][()], file["shifts"][()]
     both = dict(sweeps=6, keep_every=2, comm=comm)
     optics = dict(shifts=shifts, model="basic", psf="gaussian:1")
-    slabs = [Slab(frames[mine(3)]), Slab(frames[:, mine(11)], 1), Slab(frames[..., mine(9)], -1)]
+    slabs = [Slab(list(frames[mine(3)])), Slab(frames[:, mine(11)], 1), Slab(frames[..., mine(9)], -1)]
     for given in [frames, *slabs]:
         result = pofield.sr(given, **optics, **both)
         check(result, pofield.open("sr"))
@@ -195,6 +244,10 @@ def test_slabs_give_the_commands_chain(ranks):
         own = Term(Slab(form(A[mine(17)])), "unknown", Slab(y[mine(17)]))
         for term in (Term(form(A), "unknown", y), own):
             check(pofield.sample([term, prior], chains=chains, **both), alone)
+
+    labelled = {name: points[name] for name in points.dtype.names} | {"note": np.array(["dry"] * 15, object)}
+    own = {name: column[mine(15)] for name, column in labelled.items()}
+    check(pofield.field(points=Slab(own), size=(9, 7), **both), pofield.open("field"))
 
     half = comm.Split(comm.rank > 0)
     if comm.rank > 0:
@@ -219,6 +272,13 @@ def test_what_one_rank_meets_ends_the_call_on_all():
     ]:
         with pytest.raises(ValueError, match=phrase):
             pofield.sr(given, comm=comm, **options)
+
+    table = {"x": [1, 2], "y": [3, comm.rank], "v": [5, "<0.5" if last else 6]}
+    with pytest.raises(ValueError, match='line 4: "<0.5" is not a number'):
+        pofield.field(points=Slab(table), comm=comm)
+    with warnings.catch_warnings(), pytest.raises(ValueError if last else pofield.RunWarning):
+        warnings.simplefilter("error")
+        pofield.sample(Term(A, "unknown", y), sweeps=5, comm=comm)
 
     left = [0] * (200 if last else 10**6)
     own = A[mine(17)]

@@ -111,3 +111,18 @@ def test_a_run_out_of_time_says_how_to_go_on():
     with pytest.raises(pofield.Stopped, match="before the time limit at sweep .*resume=True"):
         pofield.field(**FREE | {"sweeps": 10**8}, time_limit=0.2, out="out")
     assert Path("out/checkpoint.h5").exists()
+
+
+def test_a_copy_keeps_its_values_when_the_folder_is_replaced():
+    first = pofield.field(**FREE, out="out")
+    pofield.field(**FREE, seed=2, out="out", overwrite=True)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(first)).mean, pofield.field(**FREE).mean)
+    assert "mean" in first and dict(first).keys() == first.arrays.keys()
+
+
+def test_only_fields_and_their_stacks_are_split_into_slabs():
+    field = {"mean": (32, 24, 3), "prior_variance/mean": (32, 24, 3), "coverage": (32, 24)}
+    stacks = {"samples": (5, 32, 24, 3), "outliers/mean": (4, 16, 12, 3)}
+    whole = {"frame": (16, 12, 3), "motion_matrices": (4, 2, 2), "chains/gamma_n": (1, 9, 3)}
+    for shapes, axis in (field, 0), (stacks, 1), (whole, None):
+        assert {pofield._result.slab_axis(name, field | shapes) for name in shapes} == {axis}

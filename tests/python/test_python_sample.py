@@ -123,8 +123,8 @@ def failing_at(call, error):
 
 @pytest.mark.parametrize("call", [0, 1, 30, 70, 120, 1000])
 def test_an_operators_exception_comes_back(call):
-    error = Broken("mine")
-    with pytest.raises(Broken) as raised:
+    error = StopIteration() if call == 30 else Broken("mine")
+    with pytest.raises(type(error)) as raised:
         pofield.sample([Term(failing_at(call, error), "unknown", Y), Term(D, 2)], sweeps=500)
     assert raised.value is error and raised.traceback[-1].name == "apply"
 

@@ -131,6 +131,15 @@ PetscErrorCode DistributedRead(const Distributed *array, int64_t first, int64_t 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DistributedRequireNumbers(const Distributed *table, int column) {
+  const Heading *heading = table->headings ? &table->headings[column] : NULL;
+
+  PetscFunctionBegin;
+  Require(!heading || !heading->text_line, "%s line %" PRId64 ": \"%s\" is not a number, in column \"%s\"",
+          table->name, heading->text_line, heading->text, heading->name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 const Distributed *DistributedExpose(const Distributed *list) {
   const Distributed *before = exposed;
 

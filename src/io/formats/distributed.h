@@ -12,10 +12,12 @@ typedef struct {
   int64_t first, count;
 } Portion;
 
-/* A column of a table. One that holds text has no values. */
+/* A column of a table. A cell that is no number has the value NaN. */
 typedef struct {
   char name[128];
-  bool text;
+  bool has_numbers;
+  int64_t text_line; /* of the first cell that is no number, from 1; or 0 */
+  char text[64];     /* that cell */
 } Heading;
 
 /* A matrix that its owner applies. */
@@ -61,6 +63,9 @@ PetscErrorCode DistributedDestroy(Distributed **link);
 
 /* `count` values in C order, from number `first`. */
 PetscErrorCode DistributedRead(const Distributed *array, int64_t first, int64_t count, double values[]);
+
+/* Refuses a column of a table if any of its cells is no number. */
+PetscErrorCode DistributedRequireNumbers(const Distributed *table, int column);
 
 /* Exposes a list in place of the last one, which it returns. */
 const Distributed *DistributedExpose(const Distributed *list);

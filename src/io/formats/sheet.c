@@ -160,8 +160,7 @@ PetscErrorCode SheetReadNumber(Sheet *sheet, int64_t row, int column, double *va
   PetscFunctionBegin;
   if (sheet->array) {
     *value = sheet->array[row * sheet->width + column];
-    Require(!sheet->columns[column].has_text, "%s: column \"%s\" holds something other than numbers",
-            sheet->path, sheet->columns[column].name);
+    if (isnan(*value)) PetscCall(DistributedRequireNumbers(DistributedFind(sheet->path), column));
     Require(!isinf(*value), "%s line %" PRId64 " holds infinity", sheet->path, row + 1);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -202,11 +201,11 @@ static PetscErrorCode ReadArray(const Distributed *array, Sheet *sheet) {
   PetscCall(DistributedRead(array, 0, sheet->count * sheet->width, sheet->array));
   sheet->has_header = array->headings;
   for (int i = 0; i < sheet->width; i++) {
-    const Heading *heading = array->headings ? &array->headings[i] : &(const Heading){0};
+    const Heading *heading = array->headings ? &array->headings[i] : &(const Heading){.has_numbers = true};
     SheetColumn *column = &sheet->columns[i];
     PetscCall(PetscStrncpy(column->name, heading->name, sizeof column->name));
     column->heading = (Field){column->name, (int)strlen(column->name), false};
-    column->has_text = heading->text, column->has_numbers = !heading->text;
+    column->has_text = heading->text_line, column->has_numbers = heading->has_numbers;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

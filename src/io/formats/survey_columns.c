@@ -318,7 +318,12 @@ PetscErrorCode SurveyFindColumns(Sheet *sheet, SurveyRequest request, SurveyColu
     choice.names[column] = NameAsCoordinate(sheet->has_header ? Name(&choice, column) : "");
   PetscCall(CountAxes(&choice));
   PetscCall(FindNamedValueAndCovariates(&choice));
-  if (request.coordinates && !sheet->array) PetscCall(FindNamedCoordinates(&choice));
+  const bool in_array_order = sheet->array && !sheet->has_header;
+  if (request.coordinates && in_array_order && !request.sites_only &&
+      strcmp(request.coordinates, choice.axes == 3 ? "3,2,1" : "2,1") != 0)
+    SheetDoubt(sheet, "an array's columns are %sy, x, whatever " SETTING("coordinates") " says",
+               choice.axes == 3 ? "z, " : "");
+  if (request.coordinates && !in_array_order) PetscCall(FindNamedCoordinates(&choice));
   else PetscCall(sheet->has_header ? RecogniseCoordinates(&choice) : PlaceCoordinates(&choice));
   if (choice.value < 0 && !request.sites_only) PetscCall(RecogniseValue(&choice));
   Require(choice.value < 0 || RoleOf(&choice, choice.value) != ROLE_COORDINATE,

@@ -245,15 +245,36 @@ static PetscErrorCode Parse(Reader *reader, int columns, Table *table) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Keeps a column of an array, unless it has no number and names no axis. */
+static PetscErrorCode KeepColumn(const Distributed *array, int column, Table *table, int kept[]) {
+  Heading heading = array->headings ? array->headings[column] : (Heading){.has_numbers = true};
+
+  PetscFunctionBegin;
+  DropUnits(heading.name);
+  if (!heading.has_numbers && !AxesCount(heading.name)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DistributedRequireNumbers(array, column));
+  PetscCall(PetscStrtolower(heading.name));
+  if (table->names) PetscCall(PetscStrallocpy(TextTrim(heading.name), &table->names[table->columns]));
+  kept[table->columns++] = column;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Copy(const Distributed *array, Table *table) {
+  const int64_t width = array->shape[1];
+  int kept[MAX_COLUMNS];
+
   PetscFunctionBegin;
   Require(array->axes == 2, "%s stands for a table, so it needs 2 axes, not %d", array->name, array->axes);
-  *table = (Table){.rows = array->shape[0], .columns = (int)array->shape[1]};
-  PetscCall(PetscMalloc1(table->rows * table->columns, &table->values));
+  Require(width <= MAX_COLUMNS, "%s has more than %d columns", array->name, MAX_COLUMNS);
+  table->rows = array->shape[0];
+  if (array->headings) PetscCall(PetscCalloc1(width, &table->names));
+  for (int column = 0; column < width; column++) PetscCall(KeepColumn(array, column, table, kept));
+  PetscCall(PetscMalloc1(table->rows * width, &table->values));
   PetscCall(PetscMalloc1(table->rows, &table->lines));
-  PetscCall(DistributedRead(array, 0, table->rows * table->columns, table->values));
+  PetscCall(DistributedRead(array, 0, table->rows * width, table->values));
   for (int64_t i = 0; i < table->rows * table->columns; i++) {
-    const int64_t line = table->lines[i / table->columns] = i / table->columns + 1;
+    const int64_t row = i / table->columns, line = table->lines[row] = row + 1;
+    table->values[i] = table->values[row * width + kept[i % table->columns]];
     Require(isfinite(table->values[i]), "%s line %" PRId64 " holds NaN or infinity", array->name, line);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

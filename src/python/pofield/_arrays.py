@@ -1,5 +1,6 @@
 """Users' arrays and tables, seen as NumPy arrays without a copy, and then copied once as doubles."""
 
+import contextlib
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -30,7 +31,8 @@ class Values(NamedTuple):
         total = 0
         for array in (self.data, self.mask):
             for first in range(0, array.size if array is not None else 0, _PIECE):
-                total = zlib.crc32(np.asarray(array).flat[first : first + _PIECE].tobytes(), total)
+                piece = np.asarray(array).flat[first : first + _PIECE]
+                total = zlib.crc32(piece.astype(float).tobytes(), total)
         return total
 
 
@@ -76,9 +78,10 @@ def as_values(name: str, value: object) -> Values:
 
 
 def as_table(value: Any) -> Any:
-    """The table within a FITS HDU, or the variables of an xarray data set, with its coordinates."""
-    if isinstance(value, Mapping):
-        return getattr(value, "variables", value)
+    """The table within a FITS HDU, or an xarray data set's variables and coordinates, a row to each point."""
+    if isinstance(value, Mapping) and hasattr(value, "to_dataframe") and hasattr(value, "variables"):
+        names = [name for name, variable in value.variables.items() if variable.ndim]
+        return value.to_dataframe().reset_index()[names]
     return value.data if type(value).__name__.endswith("TableHDU") else value
 
 
@@ -90,19 +93,46 @@ def column_names(table: Any) -> list[Any] | None:
     return None if names is None else list(names)
 
 
-def as_columns(name: str, table: Any, names: list[Any]) -> list[Values | None]:
-    """None stands for a column of text, of dates or of anything else that is no number."""
-    columns: list[Values | None] = []
-    for index, heading in enumerate(names):
-        column = table.iloc[:, index] if is_pandas(table) else table[heading]
+class Contents(NamedTuple):
+    """What the cells of a column hold."""
+
+    has_numbers: bool = False
+    text_line: int = 0  # of the first cell that is no number, from 1
+    text: str = ""
+
+
+def _read_cells(cells: Any) -> tuple[Values, Contents]:
+    """A column of objects or of texts. Those that are no numbers become NaN."""
+    numbers, line, text = np.full(len(cells), np.nan), 0, ""
+    absent = cells.isna() if is_pandas(cells) else [cell is None or cell is np.ma.masked for cell in cells]
+    for row, (cell, skipped) in enumerate(zip(cells, absent, strict=True)):
+        written = "" if skipped else cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
         try:
-            values = as_values(name, column)
-            columns.append(values if values.data.ndim == 1 else None)
+            numbers[row] = float(written.strip() or "nan")
         except ValueError:
-            columns.append(None)
-    lengths = {len(column.data) for column in columns if column}
+            if not line:
+                line, text = row + 1, written
+    return Values(numbers), Contents(bool(np.isfinite(numbers).any()), line, text)
+
+
+def _as_column(name: str, column: Any) -> tuple[Values, Contents] | None:
+    """A lone value is no column."""
+    if not hasattr(column, "__len__") or getattr(column, "ndim", 1) == 0 or isinstance(column, str | bytes):
+        return None
+    if getattr(getattr(column, "dtype", None), "kind", "") in ("M", "m"):  # dates would pass for numbers
+        return Values(np.broadcast_to(np.nan, len(column))), Contents(False, 1, "a time")
+    with contextlib.suppress(ValueError):
+        if (values := as_values(name, column)).data.ndim == 1:
+            return values, Contents(bool(np.isfinite(values.data).any()))
+    return _read_cells(column)
+
+
+def as_columns(name: str, table: Any, names: list[Any]) -> list[tuple[str, Values, Contents]]:
+    columns = []
+    for index, heading in enumerate(names):
+        if column := _as_column(name, table.iloc[:, index] if is_pandas(table) else table[heading]):
+            columns.append((str(heading), *column))
+    lengths = {len(values.data) for _, values, _ in columns}
     if len(lengths) != 1:
-        raise ValueError(
-            f"{name} has columns of unequal length" if lengths else f"{name} has no column of numbers"
-        )
+        raise ValueError(f"{name} has columns of unequal length" if lengths else f"{name} has no column")
     return columns

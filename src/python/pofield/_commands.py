@@ -3,16 +3,28 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, Literal
 
-from pofield._arrays import is_pandas
-from pofield._inputs import as_input
+import numpy as np
+
+from pofield._arrays import as_table, column_names, is_pandas
+from pofield._inputs import Slab, as_input
 from pofield._job import Job, Shown, team_of
 from pofield._native import Communicator
-from pofield._options import Setting, documented, files, is_word, settings, spell, word
+from pofield._options import (
+    Setting,
+    documented,
+    files,
+    is_path,
+    is_word,
+    natural_order,
+    settings,
+    spell,
+    word,
+)
 from pofield._result import Result, Simulation
 
 
@@ -48,10 +60,12 @@ def _terms(terms: Term | Iterable[Term]) -> Iterator[Setting]:
             title = f"<{key} of term {number}>"
             if value is None:
                 continue
+            if key == "weights" and is_word(value) and not is_path(value):
+                raise ValueError(f"{title} is one number; give that as the precision")
             if key in ("matrix", "mean", "weights") and not is_word(value):
                 yield as_input(title, title, value, "matrix" if key == "matrix" else "vector")
                 value = title
-            parts = value if isinstance(value, Sequence) and not is_word(value) else [value]
+            parts = value if key == "prior" and np.iterable(value) and not is_word(value) else [value]
             pairs.append(f"{key}={':'.join(spell(title, part) for part in parts)}")
         yield word("term", "a term", ",".join(pairs))
 
@@ -70,8 +84,31 @@ def _sample(
     return Job(command, chain(given, settings(command, options)), team_of(comm), progress).sample()
 
 
-def _inputs(title: str, value: Any) -> Iterable[Setting]:
-    return () if value is None else files("input", title, value)
+def _inputs(title: str, value: Any, form: str = "array") -> Iterable[Setting]:
+    return () if value is None else files("input", title, value, form)
+
+
+def _frames(frames: Any, options: dict[str, Any]) -> Iterator[Setting]:
+    """A job sorts its files, which must not part a frame from its row of an array."""
+    frames = list(frames) if isinstance(frames, Iterator) else frames
+    paths = [item for item in frames if is_path(item)] if isinstance(frames, list | tuple) else []
+    if paths and len(paths) < len(frames):
+        raise ValueError("`frames` mixes paths with arrays; give one kind")
+    for name, axes in ("shifts", 1), ("patterns", 1), ("mask", 3), ("flags", 3), ("weights", 3):
+        value = options.get(name)
+        stacked = getattr(value, "ndim", 0) >= axes or (axes == 1 and not (value is None or is_word(value)))
+        if stacked and paths != sorted(paths, key=natural_order):
+            raise ValueError(
+                f"`frames` are taken in natural order (f2 before f10); list them and `{name}` in that order"
+            )
+    yield from _inputs("`frames`", frames)
+
+
+def _map(value: Any) -> Iterator[Setting]:
+    names = column_names(as_table(value.values if isinstance(value, Slab) else value)) or []
+    if any(isinstance(name, str) for name in names):
+        raise ValueError("`map` has named columns; give a table as `points`, or a raster as a plain array")
+    yield from _inputs("`map`", value)
 
 
 @documented("sr")
@@ -85,7 +122,7 @@ def sr(
     """
     if isinstance(frames, int):  # the option of that name
         frames, options["frames"] = None, frames
-    return _sample("sr", _inputs("`frames`", frames), comm, progress, options)
+    return _sample("sr", _frames(frames, options), comm, progress, options)
 
 
 @documented("field")
@@ -95,10 +132,10 @@ def field(
     """Maps a survey, or fills the gaps of a raster, with error bars; or draws free Matern fields.
 
     `map` is an array or a path, in which NaN or a mask marks a gap. `points` and `at` are data frames,
-    astropy tables, structured arrays, dicts of columns or paths. The result's `predictions` are for the sites
-    of `at`.
+    astropy tables, structured arrays, dicts of columns or paths; a plain array has the columns y, x, value.
+    The result's `predictions` are for the sites of `at`.
     """
-    result = _sample("field", _inputs("`map`", map), comm, progress, options)
+    result = _sample("field", _map(map), comm, progress, options)
     if is_pandas(options.get("at")):
         result._sites = options["at"].copy()
     return result
@@ -122,7 +159,7 @@ def sim(frames: Any, *, comm: Communicator | None = None, progress: Shown = None
 
     `frames` are given as to `sr`. A stack of several planes needs `out`, or `plane` to choose one.
     """
-    return _sample("sim", _inputs("`frames`", frames), comm, progress, options)
+    return _sample("sim", _frames(frames, options), comm, progress, options)
 
 
 @documented("scatter")
@@ -133,7 +170,7 @@ def scatter(
 
     `readings` is a path, or an array with the columns of that file.
     """
-    return _sample("scatter", _inputs("`readings`", readings), comm, progress, options)
+    return _sample("scatter", _inputs("`readings`", readings, "table"), comm, progress, options)
 
 
 @documented("simulate", "simulate sim", "simulate scatter")
@@ -142,6 +179,7 @@ def simulate(
     *,
     kind: Literal["sr", "sim", "scatter"] = "sr",
     comm: Communicator | None = None,
+    progress: Shown = False,
     **options: Any,
 ) -> Simulation:
     """Makes noisy data for `sr`, `sim` or `scatter`, as `kind` says, from an image or a built-in scene."""
@@ -154,8 +192,9 @@ def simulate(
         temporary = tempfile.mkdtemp(prefix="pofield-") if team.rank == 0 else None
         options["out"] = os.path.join(team.allgather(temporary)[0], "simulation")
     try:
-        Job(command, chain(_inputs("`scene`", scene), settings(command, options)), team).run()
-        return team.together(lambda: Simulation(os.fsdecode(options["out"]), kind == "scatter", temporary))
+        job = Job(command, chain(_inputs("`scene`", scene), settings(command, options)), team, progress)
+        job.run()
+        return team.together(lambda: Simulation(job.words["out"], kind == "scatter", temporary))
     except BaseException:
         if temporary:
             shutil.rmtree(temporary, ignore_errors=True)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pofield._arrays import Values, as_columns, as_table, as_values, column_names
-from pofield._native import Doubles, Portion, Product, Session, Team, integers, library, view
+from pofield._arrays import Contents, Values, as_columns, as_table, as_values, column_names
+from pofield._native import Doubles, Portion, Product, Team, integers, library, view
+from pofield._session import Session
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,8 @@ class Outline(NamedTuple):
     shape: tuple[int, ...]
     axis: int | None  # of a slab
     checksum: int  # of a whole input
-    entries: int = 0
+    entries: int = 0  # of a sparse matrix
+    contents: tuple[Contents, ...] = ()  # of a table's columns
 
 
 class Input(ABC):
@@ -98,6 +100,16 @@ class Array(Input):
     def checksum(self) -> int:
         return self.values.checksum()
 
+    def place(self, outlines: list[Outline], team: Team) -> None:
+        """An empty list of frames takes their shape from the other ranks."""
+        empty = (0, *max((outline.shape for outline in outlines), key=len)[1:])
+        if self.axis == 0:
+            outlines = [it._replace(shape=empty) if it.shape == (0,) else it for it in outlines]
+            self.shape = outlines[team.rank].shape
+            if not self.shape[0]:
+                self.values = Values(np.empty(self.shape))
+        super().place(outlines, team)
+
     def give(self, job: ctypes.c_void_p, session: Session) -> None:
         self.values.at(self.held).copy_to(self.room(job, self.whole, self.own))
         library.BindPublish(job, self.setting.encode())
@@ -105,22 +117,32 @@ class Array(Input):
 
 class Table(Input):
     def __init__(self, setting: str, title: str, table: Any, names: list[Any], axis: int | None) -> None:
-        self.names = [str(name) for name in names]
-        self.columns = as_columns(title, table, names)
-        super().__init__(setting, title, (len(next(filter(None, self.columns)).data), len(names)), axis)
+        self.names, self.columns, self.contents = zip(*as_columns(title, table, names), strict=True)
+        super().__init__(setting, title, (len(self.columns[0].data), len(self.names)), axis)
 
     def checksum(self) -> int:
-        return sum(column.checksum() for column in self.columns if column)
+        return sum(column.checksum() for column in self.columns)
 
     def outline(self, team: Team) -> Outline:
-        headings = [(name, column is None) for name, column in zip(self.names, self.columns, strict=True)]
-        return super().outline(team)._replace(kind=repr(headings))
+        return super().outline(team)._replace(kind=repr(self.names), contents=self.contents)
+
+    def place(self, outlines: list[Outline], team: Team) -> None:
+        super().place(outlines, team)
+        merged, before = [Contents()] * len(self.names), 0
+        for outline in outlines:
+            for index, (earlier, own) in enumerate(zip(merged, outline.contents, strict=True)):
+                if own.text_line and not earlier.text_line:
+                    earlier = earlier._replace(text_line=before + own.text_line, text=own.text)
+                merged[index] = earlier._replace(has_numbers=earlier.has_numbers or own.has_numbers)
+            before += outline.shape[0]
+        self.contents = tuple(merged)
 
     def give(self, job: ctypes.c_void_p, session: Session) -> None:
         rows = self.room(job, self.whole, self.own)
-        for index, (name, column) in enumerate(zip(self.names, self.columns, strict=True)):
-            library.BindHeading(job, index, name.encode(errors="replace"), column is None)
-            (column.at(self.held) if column else Values(np.array(np.nan))).copy_to(rows[:, index])
+        for index, (has_numbers, line, text) in enumerate(self.contents):
+            name, text = (words.encode(errors="replace") for words in (self.names[index], text))
+            library.BindHeading(job, index, name, has_numbers, line, text)
+            self.columns[index].at(self.held).copy_to(rows[:, index])
         library.BindPublish(job, self.setting.encode())
 
 
@@ -183,7 +205,7 @@ class Operator(Input):
         values.copy_to(view(wanted, values.data.shape))
 
     def give(self, job: ctypes.c_void_p, session: Session) -> None:
-        product = Product(lambda *arguments: session.guard(self.multiply, *arguments))
+        product = Product(lambda *arguments: session.guard_product(self.multiply, *arguments))
         session.callbacks.append(product)
         library.BindOperator(
             job, self.setting.encode(), *self.whole, None if self.axis is None else self.own, product

@@ -15,10 +15,11 @@ import numpy as np
 
 from pofield import _native
 from pofield._inputs import Input
-from pofield._native import ALONE, Communicator, Portion, Session, Team, library
+from pofield._native import ALONE, Communicator, Portion, Team, library
 from pofield._options import Setting, Word
 from pofield._progress import Progress, ProgressLine
 from pofield._result import Result, slab_axis
+from pofield._session import Session
 
 Shown = bool | Callable[[Progress], object] | None
 
@@ -132,7 +133,7 @@ class Job:
     def run(self) -> Result | None:
         """Collective. Gives the result if that stayed in memory."""
         job, result = ctypes.c_void_p(), None
-        with _native.session(self.team) as session:
+        with Session(self.team, checkpoints="out" in self.words and "sweeps" in self.words) as session:
             try:
                 ending = self.give_and_run(job, session)
                 dry = self.words.get("dry-run") == "on"
@@ -141,7 +142,7 @@ class Job:
                 elif ending == Ending.FINISHED and "out" not in self.words:
                     result = self.take_result(job)
             except Exception:
-                _native.abort_unless_all_failed(self.team)
+                session.abort_unless_all_failed()
                 raise
             finally:
                 library.PofJobDestroy(job)
@@ -158,8 +159,10 @@ class Job:
         return result
 
     def sample(self) -> Result:
-        slabs = self.team if self.in_slabs else None
-        result = self.team.together(lambda: self.run() or Result._open(self.words["out"], slabs))
-        for text in result.warnings:
-            self.warn(text)
-        return result
+        def run_and_warn() -> Result:
+            result = self.run() or Result._open(self.words["out"], self.team if self.in_slabs else None)
+            for text in result.warnings:
+                self.warn(text)
+            return result
+
+        return self.team.together(run_and_warn)

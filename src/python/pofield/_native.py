@@ -1,16 +1,10 @@
-"""The C library, as src/python/binding.h and pofield/job.h declare it, and the session around its calls."""
+"""The C library, as src/python/binding.h and pofield/job.h declare it, and the ranks that call it."""
 
-import contextlib
 import ctypes
 import json
-import signal
-import sys
-import threading
-import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_int64, c_void_p
 from importlib import resources
-from types import FrameType
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -74,7 +68,7 @@ _FALLIBLE: dict[str, list[Any]] = {
     "SessionBegin": [POINTER(c_int)],
     "BindJob": [c_char_p, Observer, POINTER(c_void_p)],
     "BindArray": [c_void_p, c_char_p, c_int, _Shape, _Portion, POINTER(POINTER(c_double))],
-    "BindHeading": [c_void_p, c_int, c_char_p, c_bool],
+    "BindHeading": [c_void_p, c_int, c_char_p, c_bool, c_int64, c_char_p],
     "BindSparse": [c_void_p, c_int64, c_int64],
     "BindPublish": [c_void_p, c_char_p],
     "BindOperator": [c_void_p, c_char_p, c_int64, c_int64, _Portion, Product],
@@ -91,6 +85,7 @@ _OTHERS: dict[str, tuple[Any, list[Any]]] = {
     "SessionGetFault": (c_int, [c_int, _Text]),
     "SessionFailedTogether": (c_bool, []),
     "DescribeCommands": (c_char_p, []),
+    "CompareFileNames": (c_int, [c_char_p, c_char_p]),
     "PofJobDestroy": (c_int, [POINTER(c_void_p)]),
     "ListResults": (c_char_p, [c_void_p]),
     "StoredRead": (c_bool, [c_int64, c_char_p, c_int, _Shape, _Shape, _Shape, c_void_p]),
@@ -128,9 +123,6 @@ def _load() -> Any:
 library = _load()
 DESCRIPTION = json.loads(library.DescribeCommands())
 
-# Neither PETSc nor HDF5 may be entered by two threads.
-lock = threading.RLock()
-
 
 def one_line(text: bytes) -> str:
     """A file's name must not steer the terminal."""
@@ -152,76 +144,3 @@ def view(pointer: Any, shape: Sequence[int]) -> Doubles:
 class _Memory:
     def __init__(self, interface: dict[str, Any]) -> None:
         self.__array_interface__ = interface
-
-
-class Session:
-    """One call into C. An exception cannot pass through C's frames, so that of a callback or of a signal's
-    handler waits here, while the job comes to a stop."""
-
-    current: "Session | None" = None
-
-    def __init__(self) -> None:
-        self.pending: BaseException | None = None
-        self.callbacks: list[object] = []  # which must live as long as C may call them
-
-    def guard(self, function: Callable[..., object], *arguments: object) -> bool:
-        """Says whether the function returned."""
-        try:
-            function(*arguments)
-        except BaseException as error:
-            if self.pending is None:
-                self.pending = error
-            return False
-        return True
-
-    @contextlib.contextmanager
-    def guarding_signals(self) -> Iterator[None]:
-        in_main = threading.current_thread() is threading.main_thread()
-        known = {number: signal.getsignal(number) for number in signal.valid_signals() if in_main}
-        handlers = {int(number): handler for number, handler in known.items() if callable(handler)}
-
-        def handle(number: int, frame: FrameType | None) -> None:
-            self.guard(handlers[number], number, frame)
-
-        try:
-            for number in handlers:
-                signal.signal(number, handle)
-            yield
-        finally:
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
-
-
-@contextlib.contextmanager
-def session(team: Team = ALONE) -> Iterator[Session]:
-    """Collective. An exception that waits is raised at the end, in place of any that it led to."""
-    with lock:
-        if Session.current:
-            raise RuntimeError("pofield cannot be called from an operator or a callback of a run")
-        this = Session.current = Session()
-        try:
-            with this.guarding_signals():
-                library.SessionBegin(None if team.comm is None else c_int(team.comm.py2f()))
-                try:
-                    yield this
-                finally:
-                    library.SessionEnd()
-        except Exception:
-            if this.pending is None:
-                raise
-        finally:
-            Session.current = None
-            this.callbacks.clear()
-        if this.pending is not None:
-            try:
-                raise this.pending
-            finally:
-                this.pending = None  # or its traceback would hold it in a cycle, with the caller's arrays
-
-
-def abort_unless_all_failed(team: Team) -> None:
-    """Within the handler of an exception, in a session. The others would wait for ever for a lone rank."""
-    if team.comm is not None and not library.SessionFailedTogether():
-        traceback.print_exc()
-        sys.stderr.flush()
-        team.comm.Abort(1)

@@ -1,5 +1,6 @@
 """Keywords: the program's own table of options gives their names, their forms and their documentation."""
 
+import functools
 import glob
 import inspect
 import numbers
@@ -11,12 +12,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pofield._inputs import Input, Slab, as_input
-from pofield._native import DESCRIPTION
+from pofield._native import DESCRIPTION, library
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Those whose arrays are not plain ones.
-_FORMS = {"points": "table", "at": "table", "precision-matrix": "matrix", "information": "vector"}
+_FORMS = dict.fromkeys(("points", "at", "shifts", "patterns", "geometry"), "table")
+_FORMS |= {"precision-matrix": "matrix", "information": "vector"}
 
 
 class Option(NamedTuple):
@@ -57,7 +59,7 @@ def is_word(value: object) -> bool:
 
 
 def spell(title: str, value: Any) -> str:
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic) and not value.ndim:
         value = value.item()
     if isinstance(value, bool):
         return "on" if value else "off"
@@ -66,32 +68,44 @@ def spell(title: str, value: Any) -> str:
     text = os.fsdecode(value) if is_path(value) else str(value)
     if "\0" in text:
         raise ValueError(f"{title} holds a null character")
-    return text
+    return os.path.expanduser(text) if text.startswith("~/") else text
 
 
 def word(setting: str, title: str, value: Any) -> Word:
     return Word(setting, os.fsencode(spell(title, value)))
 
 
-def files(setting: str, title: str, value: Any) -> Iterator[Setting]:
+def natural_order(path: Any) -> Any:
+    """The key by which a job sorts its files."""
+    return functools.cmp_to_key(library.CompareFileNames)(os.fsencode(path))
+
+
+def files(setting: str, title: str, value: Any, form: str = "array") -> Iterator[Setting]:
     """One array or path, a list of them, or a pattern such as a shell would expand."""
+    if type(value).__name__ == "HDUList":  # its errors and flags would pass for frames
+        raise ValueError(f"{title} is a whole FITS file; give its path, or the HDUs of its images")
     listed = isinstance(value, list | tuple) and any(
         is_path(v) or isinstance(v, Slab) or hasattr(v, "shape") for v in value
     )
     for item in value if listed or isinstance(value, Iterator) else [value]:
         if not is_path(item):
-            yield as_input(setting, title, item)
+            yield as_input(setting, title, item, form)
             continue
         path = spell(title, item)
-        matches = sorted(glob.glob(path)) if set(path) & set("*?") and not os.path.exists(path) else []
+        matches = glob.glob(path) if set(path) & set("*?[") and not os.path.exists(path) else []
+        matches.sort(key=natural_order)
         yield from (word(setting, title, match) for match in matches or [path])
 
 
 def _setting(option: Option, title: str, value: Any) -> Setting:
     shown = option.value or ""
+    if option.name == "out" and not is_path(value):
+        raise ValueError(f"{title} takes a path, not {type(value).__name__}")
+    if option.value is None and isinstance(value, numbers.Integral) and value in (0, 1):
+        value = bool(value)
     if is_word(value):
         return word(option.name, title, value)
-    if "FILE" in shown and option.name != "out":
+    if "FILE" in shown:
         return as_input(option.name, title, value, _FORMS.get(option.name, "array"))
     if isinstance(value, Mapping | set) or not np.iterable(value):
         return word(option.name, title, value)
@@ -104,7 +118,7 @@ def settings(command: str, keywords: Mapping[str, Any]) -> Iterator[Setting]:
         option, title = OPTIONS[command].get(keyword.replace("-", "_")), f"`{keyword}`"
         if option is None:
             yield Word(keyword.replace("_", "-"), b"on")
-        elif value is None:
+        elif value is None or (isinstance(value, list | tuple) and not value):
             continue
         elif option.several and "FILE" in (option.value or ""):
             yield from files(option.name, title, value)

@@ -7,13 +7,14 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pofield._native import Doubles, Team, library, session
+from pofield._native import Doubles, Team, library
+from pofield._session import Session
 from pofield._stored import File, StoredArray, StoredArrays
 
 Array = Doubles | StoredArray
@@ -27,7 +28,7 @@ def slab_axis(name: str, shapes: Mapping[str, Sequence[int]]) -> int | None:
         return None
     if name in ("mean", "std") or (name != "samples" and len(grid) == 2 and shape[:2] == grid):
         return 0
-    return 1 if name == "samples" or len(shape) > 2 else None
+    return 1 if name == "samples" or ("/" in name and len(shape) > 2) else None
 
 
 class _Arrays:
@@ -43,6 +44,12 @@ class _Arrays:
 
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.arrays)
+
+    def keys(self) -> list[str]:
+        return list(self.arrays)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *filter(str.isidentifier, self.arrays)]
@@ -136,7 +143,11 @@ class Result(_Arrays):
         groups: dict[str, dict[str, Doubles]] = {}
         for name, trace in self.chains.items():
             figures = self.summary.get(f"{name}_diagnostics", self.summary.get(name))
-            group = "posterior" if isinstance(figures, dict) and "rhat" in figures else "sample_stats"
+            group = "sample_stats"
+            if isinstance(figures, dict) and "rhat" in figures:
+                if name not in self.summary.get("sampled", [name]) and (trace == trace[0, 0]).all():
+                    continue  # it was held fixed
+                group = "posterior"
             groups.setdefault(group, {})[name] = trace[:, burn_in + every - 1 :: every]
             if burn_in:
                 groups.setdefault(f"warmup_{group}", {})[name] = trace[:, :burn_in]
@@ -150,7 +161,7 @@ class Result(_Arrays):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the result, the summary and the report to a new folder, which `pofield.open` reads."""
-        path = Path(folder)
+        path = Path(folder).expanduser()
         if path.exists() and (not path.is_dir() or any(path.iterdir())):
             raise ValueError(f"{path} is not empty; name a new folder")
         if self.rows is not None:
@@ -161,7 +172,7 @@ class Result(_Arrays):
         addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays.values()))
         path.mkdir(parents=True, exist_ok=True)
         (path / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n")
-        with session():
+        with Session():
             library.StoredCreate(os.fsencode(path), json.dumps(contents).encode(), addresses)
 
     def report(self) -> str:
@@ -200,9 +211,8 @@ class Result(_Arrays):
         lines += summary.get("model_lines", [])
         for name, figures in summary.items():
             if isinstance(figures, dict) and "rhat" in figures and isinstance(figures.get("sd"), float):
-                lines.append(
-                    f"{name.removesuffix('_diagnostics')} = {figures['mean']:.4g} +- {figures['sd']:.2g}"
-                )
+                spread = f" +- {figures['sd']:.2g}" if figures["sd"] else ", constant"
+                lines.append(f"{name.removesuffix('_diagnostics')} = {figures['mean']:.4g}{spread}")
         return "\n  ".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
@@ -214,13 +224,27 @@ class Simulation(_Arrays, os.PathLike[str]):
     """
 
     def __init__(self, path: str, is_text: bool, temporary: str | None) -> None:
-        self.path = Path(path).absolute()
+        self.path, self._is_text = Path(path).absolute(), is_text
         if temporary:
-            weakref.finalize(self, shutil.rmtree, temporary, ignore_errors=True)
+            weakref.finalize(self, _remove, temporary, os.getpid())
         self.arrays = {"readings": np.loadtxt(path)} if is_text else StoredArrays(File(path, folder=False))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _copy_of_simulation, (self.path.read_bytes(), self._is_text)
 
     def __fspath__(self) -> str:
         return str(self.path)
 
     def __repr__(self) -> str:
         return f"<pofield simulation of {', '.join(self.arrays)}, in {self.path}>"
+
+
+def _copy_of_simulation(contents: bytes, is_text: bool) -> Simulation:
+    path = Path(tempfile.mkdtemp(prefix="pofield-"), "simulation")
+    path.write_bytes(contents)
+    return Simulation(str(path), is_text, str(path.parent))
+
+
+def _remove(folder: str, owner: int) -> None:
+    if os.getpid() == owner:  # and not a forked child, whose parent still needs it
+        shutil.rmtree(folder, ignore_errors=True)

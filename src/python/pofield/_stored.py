@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pofield._native import Doubles, integers, library, lock, session
+from pofield._native import Doubles, integers, library
+from pofield._session import Session, turn
 
 LARGEST_EAGER = 1 << 22  # values; a larger array stays on disk
 
@@ -20,10 +21,10 @@ _unused: list[int] = []  # files that could not be closed at once, as another th
 
 def _close(handle: int) -> None:
     _unused.append(handle)
-    if lock.acquire(blocking=False):
+    if turn.lock.acquire(blocking=False):
         while _unused:
             library.StoredClose(_unused.pop())
-        lock.release()
+        turn.lock.release()
 
 
 class File:
@@ -31,22 +32,19 @@ class File:
 
     def __init__(self, path: str, folder: bool) -> None:
         handle, contents = ctypes.c_int64(), ctypes.c_char_p()
-        with session():
+        with Session():
             library.StoredOpen(os.fsencode(path), folder, handle, contents)
             self.close = weakref.finalize(self, _close, handle.value)
             listed = json.loads(contents.value or b"")
-        self.path, self.folder, self.handle = os.path.abspath(path), folder, handle.value
+        self.path, self.handle = os.path.abspath(path), handle.value
         self.settings: dict[str, Any] = listed["settings"] or {}
         self.shapes: dict[str, list[int]] = listed["arrays"]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return File, (self.path, self.folder)
 
     def read(self, name: str, indices: list[range]) -> Doubles:
         rising = [run if run.step > 0 else run[::-1] for run in indices]
         values = np.empty([len(run) for run in rising])
         first, step = integers([run.start for run in rising]), integers([run.step for run in rising])
-        with lock:
+        with turn:
             if not self.close.alive:
                 raise ValueError(f"{self.path} has been closed")
             arguments = (self.handle, name.encode(), values.ndim, first, step, integers(values.shape))
@@ -70,6 +68,9 @@ class StoredArray(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __repr__(self) -> str:
         return f"<{self._name} of shape {self.shape}, in {self._file.path}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (np.asarray(self),)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Doubles:
         return np.asarray(self._file.read(self._name, self._indices), dtype)
@@ -115,6 +116,10 @@ class StoredArrays(Mapping[str, Doubles | StoredArray]):
             array = StoredArray(self.file, name, self.indices[name])
             self.kept[name] = array if array.size > LARGEST_EAGER else np.asarray(array)
         return self.kept[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy holds the values, since the file may be gone or replaced by the time it is used."""
+        return dict, (dict(self),)
 
     def __contains__(self, name: object) -> bool:
         return name in self.indices

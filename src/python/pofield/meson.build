@@ -7,6 +7,6 @@ configure_file(output: 'packages.txt', command: [setup, '--list'], capture: true
   install_dir: package_folder)
 
 foreach file : ['__init__.py', '_arrays.py', '_commands.py', '_inputs.py', '_job.py', '_native.py', '_options.py',
-    '_progress.py', '_result.py', '_stored.py', 'py.typed']
+    '_progress.py', '_result.py', '_session.py', '_stored.py', 'py.typed']
   configure_file(input: file, output: file, copy: true, install: wheel, install_dir: package_folder)
 endforeach
