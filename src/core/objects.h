@@ -24,7 +24,8 @@ struct PofSamplerData {
   PofSolveHook solve_hook;
   void *solve_context;
   PofSolveSettings settings;
-  double tolerance; /* in force */
+  double tolerance;             /* in force */
+  double first_norm, reduction; /* of the last solve's residual */
   PetscBool exact;
   bool rejected;           /* the last proposal */
   bool starts_by_proposal; /* until the next draw */

@@ -153,9 +153,13 @@ PetscErrorCode PofSamplerSolve(PofSampler sampler, const PofStream *stream, Vec 
 
 /* The log ratio is centred near 0, with a size in proportion to the residual, and the share of proposals that
  * fail is half its mean size. Robbins-Monro steps on the log of the tolerance bring that size to a little
- * under 0.1; from far below, they go by its logarithm. */
+ * under 0.1; from far below, they go by its logarithm. A CG that ends abruptly says little of its tolerance,
+ * which could drift up until one step fewer ruins every draw. So the size counts as at least a tenth of what
+ * a residual just within the tolerance would give. */
 PetscErrorCode PofSamplerTune(PofSampler sampler, int64_t index, const PofDraw *draw) {
-  const double size = fabs(draw->log_ratio) / 0.075, gain = 1 / (1 + (double)index / 5);
+  const double overshoot = sampler->reduction > 0 ? sampler->tolerance / sampler->reduction : 1;
+  const double size = fabs(draw->log_ratio) / 0.075 * fmax(overshoot / 10, 1),
+               gain = 1 / (1 + (double)index / 5);
   const double error = PetscClipInterval(1 - size + fmax(log(0.01 / size), 0), -3, 6);
 
   PetscFunctionBegin;
@@ -163,6 +167,14 @@ PetscErrorCode PofSamplerTune(PofSampler sampler, int64_t index, const PofDraw *
     sampler->tolerance =
         PetscClipInterval(sampler->tolerance * exp(gain * error), LEAST_TOLERANCE, GREATEST_TOLERANCE);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NoteReduction(PETSC_UNUSED KSP ksp, PetscInt step, PetscReal norm, void *context) {
+  PofSampler sampler = context;
+
+  if (step == 0) sampler->first_norm = norm;
+  sampler->reduction = sampler->first_norm > 0 ? norm / sampler->first_norm : 0;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode PofSamplerCreate(Vec like, PofSampler *handle) {
@@ -182,6 +194,7 @@ PetscErrorCode PofSamplerCreate(Vec like, PofSampler *handle) {
   PetscCall(KSPSetOperators(sampler->ksp, sampler->Q, sampler->Q));
   PetscCall(KSPSetType(sampler->ksp, KSPCG));
   PetscCall(KSPSetNormType(sampler->ksp, KSP_NORM_UNPRECONDITIONED));
+  PetscCall(KSPMonitorSet(sampler->ksp, NoteReduction, sampler, NULL));
   PetscCall(KSPGetPC(sampler->ksp, &pc));
   PetscCall(PCSetType(pc, PCNONE));
   PetscCall(EventRegister("PofPerturb", &sampler->perturb_event));

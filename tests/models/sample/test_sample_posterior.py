@@ -86,14 +86,16 @@ def test_a_large_factor_is_shared_between_ranks():
     np.testing.assert_allclose(read("2", "mean"), read("1", "mean"), atol=1e-10)
 
 
-def test_a_row_too_long_to_assemble_costs_only_a_few_steps():
-    """The sum of a field, which its differences leave free, is then exactly N(5, 1/4)."""
+@pytest.mark.parametrize("seed", range(8))
+def test_a_row_too_long_to_assemble_costs_only_a_few_steps(seed):
+    """The sum of a field, which its differences leave free, is then exactly N(5, 1/4). Two steps all but
+    solve this, and one is useless, so the tolerance must not settle between them."""
     total = save("total", sparse.csr_matrix(np.ones((1, 75 * 71))))
     terms = f"--term matrix={save('D', gradient(75, 71))} --term matrix={total},mean=5,precision=4"
-    run(f"sample {terms} --sweeps 220 --burn-in 20 --keep-every 1 --out out")
+    run(f"sample {terms} --sweeps 220 --burn-in 20 --keep-every 1 --seed {seed} --out out")
     sums = read("out", "samples").sum(1)
     assert abs(sums.mean() - 5) < 4 * 0.5 / 170**0.5 and abs(sums.std() / 0.5 - 1) < 4 / 340**0.5
-    assert summary("out")["iterations_mean"] < 8
+    assert summary("out")["iterations_mean"] < 8 and summary("out")["acceptance"] > 0.85
 
 
 @pytest.mark.parametrize("solver, ranks", [("cholesky", 2), ("multigrid", 1)])
