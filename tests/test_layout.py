@@ -63,8 +63,10 @@ def test_only_the_command_spells_flags_prints_or_owns_the_world():
     for path, text in FILES.items():
         code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
         strings = re.findall(r"""'(?:\\.|[^'\\])'|("(?:\\.|[^"\\\n])*")""", code)
-        if path.parts[0] == "cli" or str(path) in SPELL_DASHES | {"python/session.c"}:  # which starts MPI
+        if path.parts[0] == "cli" or str(path) in SPELL_DASHES:
             continue
+        if str(path) == "python/session.c":  # it starts MPI and PETSc
+            code = code.replace("_COMM_WORLD", "")
         offences += [
             (path, string) for string in strings if re.search(r"(?<![\w-])--(?!margin:|ink:)[a-z%]", string)
         ]
